@@ -1,0 +1,62 @@
+#include "engine/record.hpp"
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+#include <boost/endian/buffers.hpp>
+
+#include <cstring>
+
+namespace henge::engine {
+namespace {
+
+constexpr unsigned type_mask = 0x0f;
+constexpr unsigned has_expiry = 0x10;
+constexpr unsigned has_stamp = 0x20;
+
+using Field = boost::endian::big_uint64_buf_t;
+
+void append_field(std::string& out, std::uint64_t number) {
+  const Field field(number);
+  out.append(reinterpret_cast<const char*>(field.data()), sizeof field);
+}
+
+std::uint64_t take_field(std::string_view& in) {
+  Field field;
+  std::memcpy(field.data(), in.data(), sizeof field);
+  in.remove_prefix(sizeof field);
+  return field.value();
+}
+
+}  // namespace
+
+Key Key::of(std::string_view bytes) {
+  return {bytes, XXH64(bytes.data(), bytes.size(), 0)};
+}
+
+void encode_record(const Record& record, std::string& out) {
+  out.push_back(static_cast<char>(static_cast<unsigned>(record.type) |
+                                  (record.expires_at ? has_expiry : 0) |
+                                  (record.stamp != 0 ? has_stamp : 0)));
+  if (record.expires_at) append_field(out, record.expires_at->time_since_epoch().count());
+  if (record.stamp != 0) append_field(out, record.stamp);
+  out.append(record.value);
+}
+
+std::optional<Record> decode_record(std::string_view stored) {
+  if (stored.empty()) return std::nullopt;
+  const unsigned header = static_cast<unsigned char>(stored.front());
+  stored.remove_prefix(1);
+  const bool expires = (header & has_expiry) != 0;
+  const bool stamped = (header & has_stamp) != 0;
+  if ((header & ~(has_expiry | has_stamp)) > static_cast<unsigned>(RecordType::placeholder) ||
+      stored.size() < (expires ? sizeof(Field) : 0) + (stamped ? sizeof(Field) : 0)) {
+    return std::nullopt;
+  }
+  Record record{.type = static_cast<RecordType>(header & type_mask)};
+  if (expires) record.expires_at = WallTime(std::chrono::milliseconds(take_field(stored)));
+  if (stamped) record.stamp = take_field(stored);
+  record.value = stored;
+  return record;
+}
+
+}  // namespace henge::engine

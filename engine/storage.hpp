@@ -1,0 +1,89 @@
+// One node's storage as the cluster logic uses it. RocksDB implements it; so does the simulation.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "engine/position.hpp"
+#include "engine/record.hpp"
+#include "henge/result.hpp"
+
+namespace henge::engine {
+
+/// A copy of a partition that was found whole when the storage opened.
+struct FoundCopy {
+  Partition partition{};
+  Position position;
+  /// The machine may have lost power while writes were not synced. The mark is durable, and only
+  /// Storage::seal() or dropping the copy clears it.
+  bool suspect = false;
+};
+
+/// One thread at a time calls these methods. The slow ones return at once and work in the
+/// background; their callbacks run later, never within a call, under the same exclusion.
+/// Slow work sees only what has been committed.
+class Storage {
+ public:
+  template <class T>
+  using Done = std::function<void(Result<T>)>;
+  /// Runs on a background thread. Returns whether it wants the next record too.
+  using Visitor = std::function<bool(Key, std::string_view record)>;
+
+  virtual ~Storage() = default;
+
+  /// Copies that were created or imported but never sealed are dropped on opening, not listed.
+  virtual std::vector<FoundCopy> found_copies() const = 0;
+
+  // Changes are staged, and commit() writes them all or none. The copy must exist.
+
+  /// Sees staged changes. The bytes are valid until the next call of any method.
+  virtual Result<std::optional<std::string_view>> get(Partition, Key) = 0;
+  virtual void put(Partition, Key, std::string_view record) = 0;
+  virtual void erase(Partition, Key) = 0;
+  virtual void set_position(Partition, Position) = 0;
+  /// Notes the position inside the copy itself, where the importer of an export finds it.
+  virtual void mark_for_export(Partition, Position) = 0;
+  /// Notes are the node's own small records, such as its identity and the cluster map.
+  virtual void put_note(std::string_view name, std::string_view value) = 0;
+  virtual Result<std::optional<std::string>> get_note(std::string_view name) = 0;
+  /// A hint that get() or put() will soon be called for a key with this hash.
+  virtual void prefetch(std::uint64_t /*hash*/) {}
+
+  /// Afterwards the changes survive the process, and a power cut too if every commit is synced.
+  /// Costs nothing when nothing is staged. After a failure the storage must be reopened.
+  virtual Result<void> commit() = 0;
+
+  // Slow work. A copy has at most one create, drop, seal or import under way, and nothing staged
+  // during a create, drop or import. Calls made close together share the cost.
+
+  /// Makes all that is committed survive a power cut.
+  virtual void sync(Done<void>) = 0;
+  /// An empty, unsealed copy at position zero. There must be no copy yet.
+  virtual void create(Partition, Done<void>) = 0;
+  virtual void drop(Partition, Done<void>) = 0;
+  /// Syncs the copy and its position, and durably records it as whole and not suspect.
+  virtual void seal(Partition, Done<void>) = 0;
+
+  /// Visits the records whose hash is `from` or more, in order of hash and key. With `from` 0 it
+  /// sees all that is committed; otherwise it may see the copy as it was at any time since the
+  /// latest of: the last scan from 0, the last forget_scans(), and the copy's creation.
+  virtual void scan(Partition, std::uint64_t from, Visitor, Done<void>) = 0;
+  virtual void forget_scans(Partition) = 0;
+  /// A checksum of the copy as committed at this call, without what has expired at `now`.
+  virtual void digest(Partition, WallTime now, Done<std::uint64_t>) = 0;
+
+  // Health. All cheap enough to ask many times a second.
+
+  /// An estimate of the size of all copies.
+  virtual std::uint64_t bytes() const = 0;
+  /// The disk is so nearly full that the node must take no more data.
+  virtual bool space_low() const = 0;
+  /// Copies in which damage has been found since the last call.
+  virtual std::vector<Partition> take_damaged() = 0;
+};
+
+}  // namespace henge::engine

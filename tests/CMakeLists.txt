@@ -1,0 +1,23 @@
+find_package(Catch2 REQUIRED)
+include(Catch)
+
+add_library(henge_test_main STATIC support/catch_main.cpp)
+henge_defaults(henge_test_main)
+henge_expose(henge_test_main tests tests)
+target_link_libraries(henge_test_main PUBLIC Catch2::Catch2)
+
+# henge_test(NAME FOLDER LIBRARY...): one Catch2 program from every file in tests/FOLDER.
+# Test code is not optimised, as it runs for less time than the optimiser would.
+function(henge_test name folder)
+  henge_sources(sources tests/${folder})
+  add_executable(${name} ${sources})
+  henge_defaults(${name})
+  target_compile_options(${name} PRIVATE -O0)
+  target_precompile_headers(${name} PRIVATE <catch2/catch.hpp>)
+  target_link_libraries(${name} PRIVATE henge_test_main ${ARGN})
+  catch_discover_tests(${name} TEST_PREFIX "${folder}: " PROPERTIES TIMEOUT 240)
+endfunction()
+
+henge_test(engine_tests unit/engine henge_engine)
+
+henge_test(net_tests unit/net henge_net Boost::headers)

@@ -1,0 +1,20 @@
+// A Status as JSON: the reply to HENGE STATUS, and the output of `henge status --json`.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "henge/result.hpp"
+#include "henge/status.hpp"
+
+namespace henge::cluster {
+
+/// "up", "down" or "leaving".
+std::string_view name_of(MemberState state);
+
+/// One line, with each field under its name in the struct.
+std::string status_to_json(const Status& status);
+/// Ignores fields that it does not know, as a newer node may send them.
+Result<Status> status_from_json(std::string_view json);
+
+}  // namespace henge::cluster

@@ -6,7 +6,7 @@
 #include <functional>
 #include <optional>
 #include <string>
-#include <string_view>
+#include <vector>
 
 #include "cluster/map/cluster_map.hpp"
 
@@ -25,7 +25,7 @@ struct Introduction {
 };
 
 /// The first map. The founder is the keeper unless `etcd` is given.
-Result<ClusterMap> found_cluster(ClusterId cluster, Settings settings, Member founder,
+Result<ClusterMap> found_cluster(ClusterId cluster, Settings settings, const Member& founder,
                                  std::optional<EtcdSettings> etcd);
 
 /// Takes the joiner's id, name, address, weight and zone.
@@ -44,8 +44,9 @@ Result<void> set_weight(ClusterMap& map, MemberId member, double weight);
 Result<void> set_replicas(ClusterMap& map, std::uint32_t replicas);
 
 /// The map with which `successor` replaces a keeper that is lost for good. `newest` is the newest
-/// map of the other members, each of which has been fenced at `generation`.
+/// map of the other members, each of which has been fenced at `generation`, except for those in
+/// `unreached`. They and the old keeper are removed, unless the successor is that keeper itself.
 Result<ClusterMap> recover_keeper(ClusterMap newest, Generation generation, MemberId successor,
-                                  bool accept_loss);
+                                  bool accept_loss, const std::vector<MemberId>& unreached = {});
 
 }  // namespace henge::cluster

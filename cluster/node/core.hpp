@@ -78,6 +78,8 @@ class Core {
   Phase phase() const;
   /// Every partition of which this node is the primary is serving.
   bool serving() const;
+  /// This node would run a read of the partition now. It is never true of two nodes at once.
+  bool serves(Partition partition);
   /// Valid until the next event.
   const ClusterMap& map() const;
   Status status() const;

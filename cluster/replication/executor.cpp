@@ -1,0 +1,191 @@
+#include "cluster/replication/executor.hpp"
+
+#include <algorithm>
+
+namespace henge::cluster {
+namespace {
+
+/// An entry is closed at this size, so only its last request can make it larger.
+constexpr std::size_t entry_bytes = std::size_t{256} << 10;
+/// A shared buffer that one large value has grown beyond this is given back.
+constexpr std::size_t kept_buffer_bytes = std::size_t{1} << 20;
+
+std::string error_reply(const Error& error) {
+  return fmt::format("-ERR {}\r\n", error.message);
+}
+
+void recycle(std::string& buffer) {
+  buffer.clear();
+  if (buffer.capacity() > kept_buffer_bytes) buffer.shrink_to_fit();
+}
+
+}  // namespace
+
+Executor::Executor(Context& context, Workshop& workshop, Copy& copy, Followers& followers)
+    : context_(context),
+      workshop_(workshop),
+      copy_(copy),
+      followers_(followers),
+      term_(context.map[copy.partition()].term) {}
+
+template <class Command>
+void Executor::run_on_keys(bool writes, const Debt& debt, Command command) {
+  Keyspace keys(context_.storage, copy_.partition(), context_.wall_time, workshop_.workbench,
+                followers_.empty() ? nullptr : &effects_);
+  command(keys, workshop_.reply);
+  if (keys.changed() && !std::exchange(open_, true)) {
+    workshop_.open_entries.push_back(copy_.partition());
+    context_.agenda.wake(copy_.partition());
+  }
+
+  const bool wrote = writes && keys.changed();
+  if (!keys.failure()) {
+    reply(wrote, debt, workshop_.reply);
+  } else if (wrote) {
+    fail(debt, true, keys.failure()->message);
+  } else {
+    debt.pay(error_reply(*keys.failure()));
+  }
+  recycle(workshop_.reply);
+  recycle(workshop_.workbench.record);
+  if (effects_.size() >= entry_bytes) close_entry();
+}
+
+void Executor::run(const Request& request, const Debt& debt) {
+  ++context_.counters.executed;
+  if (request.access == Access::survey) return start_survey(request, debt);
+  if (request.access == Access::check) return start_check(debt);
+  if (refuse(request.access, debt)) return;
+  run_on_keys(changes_data(request.access), debt,
+              [&](Keyspace& keys, std::string& out) { execute(request, keys, out); });
+}
+
+bool Executor::enough_copies() const {
+  return context_.map[copy_.partition()].backups.size() + 1 >= context_.map.settings.min_replicas;
+}
+
+bool Executor::refuse(Access access, const Debt& debt) {
+  if (changes_data(access) && !enough_copies()) {
+    fail(debt, false,
+         fmt::format("it has fewer in-sync copies than min-replicas ({})",
+                     context_.map.settings.min_replicas));
+  } else if (access == Access::write && context_.space_low) {
+    fail(debt, false,
+         fmt::format("the disk of {} is nearly full", context_.map.name_of(context_.self)));
+  } else {
+    return false;
+  }
+  return true;
+}
+
+void Executor::reply(bool wrote, const Debt& debt, std::string_view text) {
+  const Index head = copy_.log().head().index;
+  const Index shows = open_ ? next(head) : head;
+  if (held_.empty() && followers_.have(shows)) return debt.pay(text);
+  held_.push_back({shows, wrote, debt, std::string(text)});
+  context_.queued_bytes += sizeof(HeldReply) + text.size();
+}
+
+void Executor::close_entry() {
+  if (!std::exchange(open_, false)) return;
+  Log& log = copy_.log();
+  if (followers_.empty()) {
+    log.reset({term_, next(log.head().index)});
+  } else {
+    log.append(term_, std::exchange(effects_, {}));
+  }
+  context_.storage.set_position(copy_.partition(), log.head());
+}
+
+void Executor::release() {
+  for (; !held_.empty() && followers_.have(held_.front().shows); held_.pop_front()) {
+    const HeldReply& held = held_.front();
+    context_.queued_bytes -= sizeof(HeldReply) + held.reply.size();
+    if (held.wrote && !enough_copies()) {
+      fail(held.debt, true, "it fell below min-replicas during the write");
+    } else {
+      held.debt.pay(held.reply);
+    }
+  }
+}
+
+void Executor::start_survey(const Request& request, const Debt& debt) {
+  const auto started = cluster::start_survey(request, context_.wall_time);
+  if (!started) return debt.pay(error_reply(started.error()));
+  const std::shared_ptr<Survey>& survey = *started;
+  const std::uint64_t id = ++context_.last_round;
+  jobs_->emplace(id, Job{debt});
+  context_.commit();
+  context_.storage.scan(
+      copy_.partition(), survey->from(),
+      [survey](engine::Key key, std::string_view record) { return survey->visit(key, record); },
+      [this, survey, id, jobs = std::weak_ptr(jobs_)](const Result<void>& scanned) {
+        if (jobs.expired()) return;
+        const auto job = jobs_->extract(id);
+        if (job.empty()) return;
+        context_.agenda.wake(copy_.partition());
+        if (!scanned) return job.mapped().debt.pay(error_reply(scanned.error()));
+        run_on_keys(false, job.mapped().debt,
+                    [&](Keyspace& keys, std::string& out) { survey->finish(keys, out); });
+      });
+}
+
+void Executor::start_check(const Debt& debt) {
+  context_.commit();
+  const std::uint64_t id = ++context_.last_round;
+  Job job{debt, {context_.self}};
+  for (Follower& follower : followers_) {
+    if (!follower.in_sync()) continue;
+    follower.advance({.retain = true});
+    if (!follower.sent_everything()) return fail(debt, false, "a copy is catching up");
+    follower.send(DigestRequest{id, copy_.log().head(), context_.wall_time});
+    job.awaited.insert(follower.id());
+  }
+  jobs_->emplace(id, std::move(job));
+  context_.storage.digest(
+      copy_.partition(), context_.wall_time,
+      [this, id, jobs = std::weak_ptr(jobs_)](const Result<std::uint64_t>& value) {
+        if (!jobs.expired()) on(context_.self, {id, value ? std::optional(*value) : std::nullopt});
+      });
+}
+
+void Executor::on(MemberId from, const Digest& digest) {
+  const auto found = jobs_->find(digest.id);
+  if (found == jobs_->end() || found->second.awaited.erase(from) == 0) return;
+  Job& job = found->second;
+  job.digests[from] = digest.value;
+  if (!job.awaited.empty()) return;
+
+  std::string names;
+  std::size_t count = 0;
+  for (const auto& [member, value] : job.digests) {
+    if (value && value == job.digests[context_.self]) continue;
+    const std::string name = context_.map.name_of(member);
+    names += fmt::format("${}\r\n{}\r\n", name.size(), name);
+    ++count;
+  }
+  job.debt.pay(fmt::format("*{}\r\n{}", count, names));
+  jobs_->erase(found);
+  context_.agenda.wake(copy_.partition());
+}
+
+void Executor::fail_until(Instant deadline, std::string_view reason) {
+  std::erase_if(held_, [&](const HeldReply& held) {
+    if (held.debt.deadline > deadline) return false;
+    context_.queued_bytes -= sizeof(HeldReply) + held.reply.size();
+    fail(held.debt, held.wrote, reason);
+    return true;
+  });
+  std::erase_if(*jobs_, [&](const auto& entry) {
+    if (entry.second.debt.deadline > deadline) return false;
+    fail(entry.second.debt, false, reason);
+    return true;
+  });
+}
+
+void Executor::fail(const Debt& debt, bool maybe_applied, std::string_view reason) {
+  debt.fail(context_.counters, maybe_applied,
+            fmt::format("partition {}: {}", raw(copy_.partition()), reason));
+}
+
+}  // namespace henge::cluster

@@ -1,0 +1,170 @@
+#include "cluster/replication/replicas.hpp"
+
+#include <algorithm>
+
+namespace henge::cluster {
+
+Replicas::Replicas(Context& context, Duration earlier_lease)
+    : context_(context), earlier_leases_end_(context.now + earlier_lease) {
+  workshop_.workbench.last_stamp = context.config.seed;
+  for (std::uint32_t number = 0; number < context.map.settings.partitions; ++number) {
+    slots_.emplace_back(context, Partition{number});
+  }
+  for (const engine::FoundCopy& found : context.storage.found_copies()) {
+    if (raw(found.partition) < slots_.size()) slots_[raw(found.partition)].copy.open(found);
+  }
+}
+
+void Replicas::on_newer_map() {
+  const std::uint64_t promotions = context_.counters.promotions;
+  for (Slot& slot : slots_) {
+    const Assignment& assignment = context_.map[slot.copy.partition()];
+    if (slot.term == assignment.term && slot.primary && context_.running) {
+      slot.primary->on_newer_map();
+    } else if (slot.term == assignment.term && slot.backup) {
+      slot.backup->on_newer_map();
+    } else {
+      begin_term(slot);
+    }
+  }
+  if (context_.counters.promotions > promotions) {
+    context_.log(LogLevel::warning, "took over {} partitions whose primary went silent",
+                 context_.counters.promotions - promotions);
+  }
+}
+
+void Replicas::begin_term(Slot& slot) {
+  const Assignment& assignment = context_.map[slot.copy.partition()];
+  const bool leads = assignment.primary == context_.self;
+  if (slot.backup && slot.backup->asked_for_promotion() && leads) ++context_.counters.promotions;
+  if (slot.primary) {
+    if (slot.primary->asked_to_hand_over()) ++context_.counters.handovers;
+    slot.primary->executor().fail_all("its primary was replaced");
+  }
+  slot.primary.reset();
+  slot.backup.reset();
+  slot.term = assignment.term;
+  if (!leads) {
+    slot.backup.emplace(
+        context_, slot.copy,
+        std::max(context_.config.failure_timeout, earlier_leases_end_ - context_.now));
+  } else if (context_.running) {
+    slot.primary.emplace(context_, workshop_, slot.copy);
+  }
+}
+
+void Replicas::on_link_change(MemberId peer) {
+  for (Slot& slot : slots_) {
+    Follower* follower = slot.primary ? slot.primary->follower(peer) : nullptr;
+    if (follower != nullptr) follower->on_link_change();
+  }
+}
+
+void Replicas::on(MemberId from, const Replication& message) {
+  if (raw(message.partition) >= slots_.size()) return;
+  Slot& slot = slots_[raw(message.partition)];
+  if (message.term != slot.term) return;
+  context_.agenda.wake(message.partition);
+  std::visit(
+      [&]<class Body>(const Body& body) {
+        if constexpr (requires { slot.backup->on(body); }) {
+          if (slot.backup) slot.backup->on(body);
+        } else if constexpr (std::is_same_v<Body, Digest>) {
+          if (slot.primary) slot.primary->executor().on(from, body);
+        } else if (Follower* follower = slot.primary ? slot.primary->follower(from) : nullptr) {
+          follower->on(body);
+        }
+      },
+      message.body);
+}
+
+void Replicas::on(MemberId from, const Grant& grant) {
+  for (const Lease& lease : grant.leases) {
+    if (raw(lease.partition) >= slots_.size()) continue;
+    Slot& slot = slots_[raw(lease.partition)];
+    if (!slot.primary || lease.term != slot.term) continue;
+    if (Follower* follower = slot.primary->follower(from)) {
+      if (!follower->leased()) context_.agenda.wake(lease.partition);
+      follower->on_lease(grant.asked_at, grant.length);
+    }
+  }
+}
+
+std::vector<Lease> Replicas::grant_leases(MemberId to) {
+  std::vector<Lease> leases;
+  for (std::uint32_t number = 0; number < slots_.size(); ++number) {
+    if (context_.map.partitions[number].primary != to) continue;
+    Slot& slot = slots_[number];
+    if (slot.backup && slot.backup->grant_lease()) leases.push_back({Partition{number}, slot.term});
+  }
+  return leases;
+}
+
+void Replicas::tick() {
+  for (const Partition partition : context_.storage.take_damaged()) {
+    Slot& slot = slots_.at(raw(partition));
+    if (slot.copy.damaged()) continue;
+    context_.log(LogLevel::error, "the copy of partition {} is damaged", raw(partition));
+    slot.copy.mark_damaged();
+    if (slot.backup) slot.backup->on_damage();
+  }
+  context_.counters.replication_lag = 0;
+  for (Slot& slot : slots_) {
+    if (!slot.primary) continue;
+    slot.primary->executor().expire();
+    context_.counters.replication_lag += slot.primary->lag();
+  }
+}
+
+void Replicas::advance(Partition partition) {
+  Slot& slot = slots_[raw(partition)];
+  if (slot.primary) slot.primary->advance();
+  if (slot.backup) slot.backup->advance();
+}
+
+void Replicas::close_entries() {
+  for (const Partition partition : workshop_.open_entries) {
+    if (Primary* role = primary(partition)) role->executor().close_entry();
+  }
+  workshop_.open_entries.clear();
+}
+
+void Replicas::propose(ClusterMap& next_map) {
+  for (Slot& slot : slots_) {
+    if (slot.primary) slot.primary->propose(next_map[slot.copy.partition()]);
+    if (slot.backup) slot.backup->propose(next_map[slot.copy.partition()]);
+  }
+}
+
+void Replicas::stop() {
+  close_entries();
+  for (Slot& slot : slots_) {
+    if (slot.primary) slot.primary->executor().fail_all("its primary is stopping");
+    slot.primary.reset();
+    slot.backup.reset();
+  }
+}
+
+bool Replicas::tidy() const {
+  return context_.running && std::ranges::all_of(slots_, [](const Slot& slot) {
+           return slot.primary ? slot.primary->tidy() : slot.backup && slot.backup->tidy();
+         });
+}
+
+bool Replicas::serving() const {
+  return context_.running && std::ranges::all_of(slots_, [](const Slot& slot) {
+           return !slot.primary || slot.primary->serves(Access::read);
+         });
+}
+
+bool Replicas::drained() const {
+  return std::ranges::all_of(
+      slots_, [](const Slot& slot) { return !slot.primary || slot.primary->drained(); });
+}
+
+bool Replicas::holds_copies() const {
+  return std::ranges::any_of(
+      slots_, [](const Slot& slot) { return slot.copy.present() || slot.copy.busy(); });
+}
+
+}  // namespace henge::cluster

@@ -1,1 +1,24 @@
+find_package(CLI11 REQUIRED)
+pkg_check_modules(jemalloc REQUIRED QUIET IMPORTED_TARGET jemalloc)
 
+# All of the program but main(), so that tests can link its parts.
+henge_library(henge_cli tools/cli)
+get_target_property(cli_sources henge_cli SOURCES)
+list(FILTER cli_sources EXCLUDE REGEX "/main\\.cpp$")
+set_target_properties(henge_cli PROPERTIES SOURCES "${cli_sources}")
+target_link_libraries(henge_cli PUBLIC henge_core fmt::fmt PRIVATE CLI11::CLI11)
+target_precompile_headers(henge_cli PRIVATE
+  <algorithm> <chrono> <filesystem> <functional> <map> <memory> <thread> <variant> <fmt/format.h>)
+# Parsing a command line takes microseconds; optimising CLI11 takes half a minute.
+set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
+
+add_executable(henge_program cli/main.cpp)
+henge_defaults(henge_program)
+set_target_properties(henge_program PROPERTIES
+  OUTPUT_NAME henge RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+target_compile_definitions(henge_program PRIVATE HENGE_VERSION="${PROJECT_VERSION}")
+target_link_libraries(henge_program PRIVATE henge_cli)
+# The sanitizers bring their own allocator.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  target_link_libraries(henge_program PRIVATE PkgConfig::jemalloc)
+endif()

@@ -1,0 +1,55 @@
+// Henge as a library: a Node inside this process, or a Client of nodes elsewhere. Both are a Store,
+// whose header has the operations and what they promise.
+#pragma once
+
+#include <chrono>
+#include <string>
+#include <vector>
+
+#include "henge/options.hpp"
+#include "henge/result.hpp"
+#include "henge/status.hpp"
+#include "henge/store.hpp"
+
+namespace henge {
+
+/// A whole node: alone with no socket, or a member of a cluster. A process may hold several. It
+/// runs threads of its own, and installs no signal handler or global logger. One that has been
+/// moved from may only be destroyed or assigned to.
+class Node : public Store {
+ public:
+  /// Founds a cluster, joins one or restarts, as the directory and the options say. The directory
+  /// is locked until the node is closed.
+  static Result<Node> open(NodeOptions options);
+
+  Node(Node&& other) noexcept;
+  Node& operator=(Node&& other) noexcept;
+  ~Node();
+
+  std::string name() const;
+  /// The HOST:PORT at which others reach it; empty with no socket.
+  std::string address() const;
+
+  /// Hands all data to the other members, leaves the cluster and closes. After Errc::try_again at
+  /// the timeout the node is still open, and goes on draining.
+  Result<void> leave(std::chrono::milliseconds timeout = std::chrono::hours(24));
+  /// Syncs and stops, and stays a member. Later calls get Errc::closed. The destructor does it too.
+  void close();
+
+ private:
+  using Store::Store;
+  bool moved_from_ = false;
+};
+
+/// Keeps the cluster's map, and sends each request straight to its partition's primary. One client
+/// serves any number of threads. One that has been moved from may only be destroyed or assigned to.
+class Client : public Store {
+ public:
+  /// `nodes` are the HOST:PORT of any members, of which one must answer.
+  static Result<Client> connect(const std::vector<std::string>& nodes, ClientOptions options = {});
+
+ private:
+  using Store::Store;
+};
+
+}  // namespace henge

@@ -1,0 +1,120 @@
+#include "tools/cli/command.hpp"
+
+#include <fmt/core.h>
+#include <CLI/CLI.hpp>
+
+#include <cstdio>
+
+namespace henge::cli {
+namespace {
+
+void complain(std::string_view message) {
+  fmt::print(stderr, "henge: {}\n", message);
+}
+
+/// The words that lead to the innermost subcommand that was named: "henge keeper move".
+std::string named_command(const CLI::App& app) {
+  const auto chosen = app.get_subcommands();
+  return chosen.empty() ? app.get_name() : app.get_name() + " " + named_command(*chosen.front());
+}
+
+Exit perform(const Action& action) {
+  const auto outcome = action();
+  if (!outcome) {
+    complain(outcome.error().message);
+    return Exit::failed;
+  }
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
+    complain("cannot write to standard output");
+    return Exit::failed;
+  }
+  return *outcome;
+}
+
+}  // namespace
+
+struct Command::Program {
+  std::vector<std::shared_ptr<void>> states;
+  Action chosen;
+};
+
+Exit wrong_usage(std::string_view message) {
+  complain(message);
+  return Exit::usage;
+}
+
+Option& Option::required() {
+  option_->required();
+  return *this;
+}
+
+Option& Option::shown_default(const std::string& text) {
+  option_->default_str(text);
+  return *this;
+}
+
+Option& Option::repeatable() {
+  option_->take_all();
+  return *this;
+}
+
+Exit Command::run_program(int argc, char** argv, const std::string& version,
+                          const std::function<void(Command)>& declare) {
+  CLI::App app("Henge: a persistent key-value store that rebalances itself.", "henge");
+  app.set_version_flag("--version", version, "Print the version and the format versions");
+  app.require_subcommand(0, 1);
+  Program program;
+  declare(Command(app, program));
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& help_or_version) {
+    app.exit(help_or_version);
+    return Exit::done;
+  } catch (const CLI::ParseError& error) {
+    return wrong_usage(fmt::format("{} (see `{} --help`)", error.what(), named_command(app)));
+  }
+  if (!program.chosen) {
+    fmt::print(stderr, "{}", app.help());
+    return Exit::usage;
+  }
+  try {
+    return perform(program.chosen);
+  } catch (const std::exception& error) {
+    complain(error.what());
+    return Exit::failed;
+  }
+}
+
+Command Command::subcommand(const std::string& name, const std::string& summary) {
+  return {*app_->add_subcommand(name, summary), *program_};
+}
+
+void Command::footer(const std::string& text) {
+  app_->footer(text);
+}
+
+Option Command::option(const std::string& name, const std::string& shape, const std::string& help,
+                       Setter set) {
+  auto take = [name, set = std::move(set)](const CLI::results_t& texts) {
+    for (const auto& text : texts) {
+      const auto taken = set(text);
+      if (!taken) throw CLI::ValidationError(name, taken.error().message);
+    }
+    return true;
+  };
+  return Option(app_->add_option(name, CLI::callback_t(take), help)->type_name(shape));
+}
+
+void Command::flag(const std::string& name, const std::string& help, bool& target) {
+  app_->add_flag(name, target, help);
+}
+
+void Command::action(Action action) {
+  app_->callback([program = program_, action = std::move(action)] { program->chosen = action; });
+}
+
+void Command::keep(std::shared_ptr<void> state) {
+  program_->states.push_back(std::move(state));
+}
+
+}  // namespace henge::cli

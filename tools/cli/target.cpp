@@ -1,0 +1,42 @@
+#include "tools/cli/target.hpp"
+
+#include "net/address.hpp"
+
+namespace henge::cli {
+
+const Target& Target::declare(Command command) {
+  auto& target = command.state<Target>();
+  const auto add_nodes = [&target](std::string_view text) -> Result<void> {
+    if (auto listed = parse_value(text, target.nodes_); !listed) return listed;
+    for (const auto& node : target.nodes_) {
+      if (const auto address = net::Address::parse(node); !address) return address.error();
+    }
+    return {};
+  };
+  command.option("--node", "HOST:PORT", "Any member, or several with commas", add_nodes)
+      .shown_default(std::string(default_address));
+  command.option("--password-file", "FILE", "Holds the cluster's password", target.password_file_);
+  command.option("--timeout", "TIME", "How long a request may take", target.options_.timeout)
+      .shown_default("10s");
+  auto& tls = target.options_.tls;
+  command.option("--tls-ca", "FILE", "Use TLS, and trust this authority", tls.ca);
+  command.option("--tls-cert", "FILE", "A certificate to show the cluster", tls.cert);
+  command.option("--tls-key", "FILE", "That certificate's key", tls.key);
+  return target;
+}
+
+std::vector<std::string> Target::nodes() const {
+  return nodes_.empty() ? std::vector{std::string(default_address)} : nodes_;
+}
+
+Result<ClientOptions> Target::options() const {
+  auto options = options_;
+  if (!password_file_.empty()) {
+    auto password = read_secret(password_file_);
+    if (!password) return password.error();
+    options.password = std::move(*password);
+  }
+  return options;
+}
+
+}  // namespace henge::cli

@@ -1,0 +1,31 @@
+// The cluster that a subcommand talks to: --node, --password-file, --timeout and the TLS flags.
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "henge/henge.hpp"
+#include "tools/cli/command.hpp"
+
+namespace henge::cli {
+
+inline constexpr std::string_view default_address = "127.0.0.1:7379";
+
+class Target {
+ public:
+  /// Adds the flags to `command`. The target is filled by the time that its action runs.
+  static const Target& declare(Command command);
+
+  /// The members to ask, as HOST:PORT; never empty.
+  std::vector<std::string> nodes() const;
+  /// Reads the password file.
+  Result<ClientOptions> options() const;
+
+ private:
+  std::vector<std::string> nodes_;
+  std::filesystem::path password_file_;
+  ClientOptions options_;
+};
+
+}  // namespace henge::cli

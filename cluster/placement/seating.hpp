@@ -1,0 +1,99 @@
+// Fills each partition's seats with members, within quotas and the zone rule, changing as little
+// as possible. bounded-sticky does this twice: for copies, then for primaries among them.
+//
+// It is a minimum-cost flow, in which a unit is one seat:
+//
+//     partition -> (partition, zone) -> member -> pool
+//
+// A member must get the least of its quota, and passes any more on to the pool. The search starts
+// from the current holders, which cost nothing, and mends what is then over or short along
+// cheapest paths; so the result is the cheapest of all tables that keep the rules. The arcs are
+// computed when needed, as there is one for every pair of partition and member.
+#pragma once
+
+#include <optional>
+
+#include "cluster/placement/problem.hpp"
+
+namespace henge::placement {
+
+/// How many seats something may have.
+struct Quota {
+  Index least = 0;
+  Index most = 0;
+};
+
+/// What one zone may have of one partition's seats, if they are to be in as many as possible.
+inline Quota zone_quota(Index seats, Index zones) {
+  return zones >= seats ? Quota{0, 1} : Quota{1, seats - zones + 1};
+}
+
+class Seating {
+ public:
+  struct Rules {
+    Index seats = 1;             ///< Of each partition.
+    std::vector<Quota> quotas;   ///< By member.
+    std::vector<Index> zone_of;  ///< By member.
+    Index zones = 1;
+    const Rows* eligible = nullptr;  ///< Who may sit in each partition, if not all. One zone only.
+    std::uint64_t seed = 0;          ///< Chooses among equally cheap tables.
+  };
+
+  /// The first holders of each current row are seated. Any others are the cheapest to add.
+  Seating(Rules rules, const Rows& current);
+
+  bool is_short(Index member) const { return surplus_[member_node(member)] < 0; }
+  /// Whether the partition has a free seat.
+  bool is_open(Index partition) const;
+  /// Seats a member that is short in an open partition, if the rules allow. That is always a
+  /// cheapest step, so before solve() the caller may take as many as it likes, in its own order.
+  bool offer(Index partition, Index member);
+
+  /// Every partition's holders, or nothing if the rules cannot all be kept.
+  std::optional<Rows> solve() &&;
+
+ private:
+  using Node = std::uint32_t;
+  using Cost = std::int64_t;
+  enum class Claim : std::uint8_t { none, spare, held };
+  struct Cell {
+    Claim claim : 2;  ///< In the current table.
+    bool seated : 1;
+  };
+
+  Node zone_node(Index partition, Index zone) const {
+    return first_zone_ + partition * rules_.zones + zone;
+  }
+  Node member_node(Index member) const { return first_member_ + member; }
+  Cell& cell(Index partition, Index member) {
+    return cells_[partition * rules_.quotas.size() + member];
+  }
+  Cost price(Cell cell, Index member) const;
+
+  void seat_current(const Rows& current);
+  void settle(Node from, Node to, Quota quota, Index seated);
+  template <class Visit>
+  bool find_arc(Node from, Index& cursor, Visit visit);
+  template <class Visit>
+  bool find_seat(Node from, Index& cursor, Visit visit);
+  void push(Node from, Node to);
+  void measure_distances(const std::vector<Node>& sources);
+  bool push_one_from(Node source);
+
+  Rules rules_;
+  Quota zone_quota_;
+  Node first_zone_;
+  Node first_member_;
+  Node pool_;
+  Rows members_in_;     ///< By zone.
+  Rows holders_;        ///< By partition.
+  Rows partitions_of_;  ///< By member. Lists those it has left too, so that cursors stay valid.
+  std::vector<Cell> cells_;
+  std::vector<Cost> move_price_;       ///< By member.
+  std::vector<std::int32_t> surplus_;  ///< By node: what flows in, less what flows out.
+  std::vector<Index> above_least_;     ///< By zone or member node: the flow on its quota's arc.
+  std::vector<Cost> distance_;         ///< By node, from the nearest with a surplus.
+  std::vector<Index> cursor_;          ///< By node: the arcs before it lead nowhere.
+};
+
+}  // namespace henge::placement

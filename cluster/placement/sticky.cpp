@@ -1,0 +1,158 @@
+// bounded-sticky: works out each member's share, keeps the copies that are within it, places the
+// others by walking the ring, and lets Seating mend what the walk could not.
+#include <algorithm>
+#include <cmath>
+
+#include "cluster/placement/circle.hpp"
+#include "cluster/placement/seating.hpp"
+
+namespace henge::placement {
+namespace {
+
+/// Seating keeps a byte for each pair of a partition and a member.
+constexpr std::uint64_t max_pairs = 1 << 25;
+/// A share this close to a whole number is that number, less the error of its arithmetic.
+constexpr double share_tolerance = 1e-7;
+
+/// The copies per unit of weight at which `copies_at`, which never falls, reaches `copies`.
+template <class CopiesAt>
+double rate_for(double copies, CopiesAt copies_at) {
+  constexpr int halvings = 64;  // Of the exponent, from a range wider than weights can call for.
+  double low = 1e-15;
+  double high = 1e15;
+  for (int i = 0; i < halvings; ++i) {
+    const double middle = std::sqrt(low * high);
+    (copies_at(middle) < copies ? low : high) = middle;
+  }
+  return high;
+}
+
+/// Shares by weight, but no member has two copies of a partition, and no zone more or fewer than
+/// the zone rule allows. What one cannot take goes to the others by weight.
+std::vector<double> copy_shares(const Problem& problem) {
+  const double partitions = problem.options.partitions;
+  const Quota per_zone = zone_quota(problem.replicas, problem.zones);
+  Rows zones(problem.zones);
+  for (Index member = 0; member < problem.size(); ++member) {
+    zones[problem.zone_of[member]].push_back(member);
+  }
+
+  const auto share_at = [&](Index member, double rate) {
+    return std::min(rate * problem.members[member]->weight, partitions);
+  };
+  const auto sum_at = [&](const std::vector<Index>& zone, double rate) {
+    double sum = 0;
+    for (const Index member : zone) sum += share_at(member, rate);
+    return sum;
+  };
+  const auto allowed_at = [&](const std::vector<Index>& zone, double rate) {
+    return std::clamp(sum_at(zone, rate), per_zone.least * partitions, per_zone.most * partitions);
+  };
+  const double overall = rate_for(partitions * problem.replicas, [&](double rate) {
+    double sum = 0;
+    for (const auto& zone : zones) sum += allowed_at(zone, rate);
+    return sum;
+  });
+
+  std::vector<double> shares(problem.size());
+  for (const auto& zone : zones) {
+    const double local =
+        rate_for(allowed_at(zone, overall), [&](double rate) { return sum_at(zone, rate); });
+    for (const Index member : zone) shares[member] = share_at(member, local);
+  }
+  return shares;
+}
+
+/// The load stretches a share both ways: with no least, a newcomer might get nothing.
+Quota quota_for(const Problem& problem, double share) {
+  const double load = problem.options.load.value_or(1);
+  const double most = std::min<double>(share * load, problem.options.partitions);
+  return {.least = static_cast<Index>(share / load + share_tolerance),
+          .most = static_cast<Index>(std::ceil(std::max(most - share_tolerance, 0.0)))};
+}
+
+/// Differs between one set of members and the next.
+std::uint64_t seed_of(const Problem& problem) {
+  std::uint64_t seed = 0;
+  for (const Member* member : problem.members) seed += problem.hash(member->name);
+  return seed;
+}
+
+/// Gives each free seat to the first member along the ring that is short of its share. Each of a
+/// partition's seats starts from a position of its own, so that neighbours on the ring do not
+/// become each other's only backups.
+Result<void> walk_ring(const Problem& problem, Seating& seating) {
+  std::vector<double> weights(problem.size());
+  for (Index member = 0; member < problem.size(); ++member) {
+    if (!seating.is_short(member)) continue;
+    weights[member] = problem.members[member]->weight * problem.size() / problem.total_weight;
+  }
+  const Result<Circle> circle = Circle::make(problem, weights);
+  if (!circle) return circle.error();
+
+  for (std::uint64_t seat = 0; seat < problem.replicas; ++seat) {
+    for (Index partition = 0; partition < problem.options.partitions; ++partition) {
+      if (!seating.is_open(partition)) continue;
+      circle->walk(problem.position(seat << 32 | partition),
+                   [&](Index member) { return seating.offer(partition, member); });
+    }
+  }
+  return {};
+}
+
+Result<Rows> place_copies(const Problem& problem, const Rows& current) {
+  Seating::Rules rules{.seats = problem.replicas,
+                       .zone_of = problem.zone_of,
+                       .zones = problem.zones,
+                       .seed = seed_of(problem)};
+  for (const double share : copy_shares(problem)) rules.quotas.push_back(quota_for(problem, share));
+
+  Seating seating(std::move(rules), current);
+  if (auto walked = walk_ring(problem, seating); !walked) return walked.error();
+  std::optional<Rows> rows = std::move(seating).solve();
+  if (!rows) return Error{Errc::invalid_argument, "no table gives these weights their shares"};
+  return std::move(*rows);
+}
+
+/// Moves to the front of each row a primary, the current one wherever the shares allow.
+void choose_primaries(const Problem& problem, const Rows& current, Rows& rows) {
+  Rows primaries(rows.size());
+  for (Index partition = 0; partition < rows.size(); ++partition) {
+    const auto& before = current[partition];
+    if (!before.empty() && std::ranges::count(rows[partition], before.front()) > 0) {
+      primaries[partition] = {before.front()};
+    }
+  }
+  Seating::Rules rules{
+      .zone_of = std::vector<Index>(problem.size()), .eligible = &rows, .seed = seed_of(problem)};
+  for (const Member* member : problem.members) {
+    const double share = problem.options.partitions * member->weight / problem.total_weight;
+    rules.quotas.push_back(quota_for(problem, share));
+  }
+
+  std::optional<Rows> chosen;
+  while (!(chosen = Seating(rules, primaries).solve())) {
+    // Copies are never moved for the sake of primaries: if they rule the shares out, those give.
+    for (Quota& quota : rules.quotas) quota = {std::max(quota.least, 1U) - 1, quota.most + 1};
+  }
+  for (Index partition = 0; partition < rows.size(); ++partition) {
+    auto& row = rows[partition];
+    const auto primary = std::ranges::find(row, (*chosen)[partition].front());
+    std::rotate(row.begin(), primary, primary + 1);
+  }
+}
+
+}  // namespace
+
+Result<Rows> place_sticky(const Problem& problem, const Rows& current) {
+  if (std::uint64_t{problem.options.partitions} * problem.size() > max_pairs) {
+    return Error{
+        Errc::invalid_argument,
+        "strategy bounded-sticky takes partitions x members up to " + std::to_string(max_pairs)};
+  }
+  Result<Rows> rows = place_copies(problem, current);
+  if (rows) choose_primaries(problem, current, *rows);
+  return rows;
+}
+
+}  // namespace henge::placement

@@ -21,3 +21,14 @@ endfunction()
 henge_test(engine_tests unit/engine henge_engine)
 
 henge_test(net_tests unit/net henge_net Boost::headers)
+
+# Tests of real processes and sockets, and the harness that they share.
+henge_sources(harness_sources tests/support)
+list(FILTER harness_sources EXCLUDE REGEX "/catch_main\\.cpp$")
+add_library(henge_harness STATIC ${harness_sources})
+henge_defaults(henge_harness)
+target_compile_options(henge_harness PRIVATE -O0)
+target_compile_definitions(henge_harness PRIVATE HENGE_PROGRAM="$<TARGET_FILE:henge_program>")
+target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli)
+henge_test(cluster_tests cluster henge_harness)
+add_dependencies(cluster_tests henge_program)

@@ -1,0 +1,41 @@
+// What the program does before it talks to any cluster.
+#include <catch2/catch.hpp>
+
+#include "tests/support/process.hpp"
+#include "tools/cli/values.hpp"
+
+namespace henge::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+TEST_CASE("--version names the version and the formats") {
+  const auto version = run_henge({"--version"});
+  CHECK(version.status == 0);
+  CHECK(version.out.starts_with("henge 0."));
+  CHECK(contains(version.out, "cluster map format 1"));
+}
+
+TEST_CASE("wrong usage exits 2 and writes only to stderr") {
+  const auto wrong = run_henge(GENERATE(Strings{}, Strings{"frobnicate"}, Strings{"--frob"}));
+  CHECK(wrong.status == 2);
+  CHECK(wrong.out.empty());
+  CHECK(contains(wrong.err, "--help"));
+}
+
+TEST_CASE("sizes and times take units") {
+  CHECK(*cli::parse_size("4096") == 4096);
+  CHECK(*cli::parse_size("512MiB") == 512 << 20);
+  CHECK(*cli::parse_size("1.5 kb") == 1500);
+  CHECK(*cli::parse_duration("250ms") == 250ms);
+  CHECK(*cli::parse_duration("1.5") == 1500ms);
+  CHECK(*cli::parse_duration("2m") == 120s);
+  for (const auto* text : {"", "MiB", "-1", "1x", "nan", "inf", "1e3", "99999999999999999999"}) {
+    CAPTURE(text);
+    CHECK_FALSE(cli::parse_size(text));
+    CHECK_FALSE(cli::parse_duration(text));
+  }
+}
+
+}  // namespace
+}  // namespace henge::test

@@ -191,9 +191,9 @@ void Core::Parts::cut_off_peers() {
     if (std::ranges::none_of(peer.links, &Link::up)) continue;
     const Member* member = context.map.find(id);
     const bool removed = member != nullptr && member->standing == Standing::removed;
-    if (!removed && !context.peers.down(id)) continue;
+    if (!removed && !peer.half_linked && !context.peers.down(id)) continue;
     context.log(LogLevel::warning, "{} {}", context.map.name_of(id),
-                removed ? "has been removed" : "has gone silent");
+                removed ? "has been removed" : "does not answer");
     set_link(id, Lane::control, false);
     set_link(id, Lane::data, false);
     context.host.disconnect(id);

@@ -44,6 +44,7 @@ void Heartbeats::send(MemberId id, const Report& own_report) {
                       Heartbeat{.sent_at = context_.now,
                                 .wants_leases = context_.running && hears,
                                 .awaits_replies = router_.awaits(id),
+                                .has_data_link = context_.peers.linked(id, Lane::data),
                                 .congested = congested,
                                 .report = own_report});
 }
@@ -54,6 +55,9 @@ void Heartbeats::on(MemberId from, const Heartbeat& heartbeat) {
   const bool stuck = !peer.report || peer.report->version == heartbeat.report.version;
   peer.report = heartbeat.report;
   peer.awaits_replies = heartbeat.awaits_replies;
+  const Link& data = peer.link(Lane::data);
+  peer.half_linked = data.up && !heartbeat.has_data_link &&
+                     context_.now - data.since > context_.config.failure_timeout / 2;
   if (heartbeat.congested) peer.congested_at = context_.now;
   if (stuck) context_.peers.send_map(from, Lane::control);
 

@@ -33,7 +33,8 @@ struct Heartbeat {
   Instant sent_at;
   bool wants_leases = false;
   bool awaits_replies = false;  ///< From the receiver, to forwarded requests.
-  bool congested = false;       ///< The data lane to the receiver has a backlog.
+  bool has_data_link = false;
+  bool congested = false;  ///< The data lane to the receiver has a backlog.
   Report report;
 };
 
@@ -125,7 +126,8 @@ struct Sealed {
 
 struct Digest {
   std::uint64_t id = 0;
-  std::optional<std::uint64_t> value;  ///< Nothing if it could not be read at that position.
+  std::optional<std::uint64_t> value;  ///< Nothing if the copy could not be read.
+  bool elsewhere = false;              ///< It is not at the position, so nothing was compared.
 };
 
 /// Whatever concerns one partition's copies. It counts only within its term.

@@ -22,7 +22,8 @@ void Peers::follow_map() {
 
 void Peers::set_link(MemberId id, Lane lane, bool up) {
   Peer& peer = peers_[id];
-  peer.link(lane) = {.up = up};
+  peer.link(lane) = {.up = up, .since = view_.now};
+  peer.half_linked = false;
   if (lane == Lane::control) peer.report.reset();
   if (up) peer.heard_at = view_.now;
 }

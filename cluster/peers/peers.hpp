@@ -16,6 +16,7 @@ namespace henge::cluster {
 
 struct Link {
   bool up = false;
+  Instant since;
   Version map_sent;
   std::vector<std::string> full_frames;
   std::string frame;
@@ -29,6 +30,8 @@ struct Peer {
   Instant congested_at;
   std::optional<Report> report;  ///< The latest on its current control link.
   bool awaits_replies = false;
+  /// It has lost its end of the data link. Nothing else would show that while the lane is idle.
+  bool half_linked = false;
 
   Link& link(Lane lane) { return links[raw(lane)]; }
   const Link& link(Lane lane) const { return links[raw(lane)]; }

@@ -37,7 +37,9 @@ void Backup::on(const Seal& seal) {
 }
 
 void Backup::on(const DigestRequest& request) {
-  if (!usable() || copy_.log().head() != request.position) return send(Digest{request.id});
+  if (!usable() || copy_.log().head() != request.position) {
+    return send(Digest{.id = request.id, .elsewhere = !copy_.damaged()});
+  }
   context_.commit();
   context_.storage.digest(
       copy_.partition(), request.now,

@@ -154,19 +154,27 @@ void Executor::on(MemberId from, const Digest& digest) {
   if (found == jobs_->end() || found->second.awaited.erase(from) == 0) return;
   Job& job = found->second;
   job.digests[from] = digest.value;
-  if (!job.awaited.empty()) return;
+  if (digest.elsewhere) {
+    fail(job.debt, false, "a copy is catching up");
+  } else if (job.awaited.empty()) {
+    job.debt.pay(differing_copies(job));
+  } else {
+    return;
+  }
+  jobs_->erase(found);
+  context_.agenda.wake(copy_.partition());
+}
 
+std::string Executor::differing_copies(const Job& job) const {
   std::string names;
   std::size_t count = 0;
   for (const auto& [member, value] : job.digests) {
-    if (value && value == job.digests[context_.self]) continue;
+    if (value && value == job.digests.at(context_.self)) continue;
     const std::string name = context_.map.name_of(member);
     names += fmt::format("${}\r\n{}\r\n", name.size(), name);
     ++count;
   }
-  job.debt.pay(fmt::format("*{}\r\n{}", count, names));
-  jobs_->erase(found);
-  context_.agenda.wake(copy_.partition());
+  return fmt::format("*{}\r\n{}", count, names);
 }
 
 void Executor::fail_until(Instant deadline, std::string_view reason) {

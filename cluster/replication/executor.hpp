@@ -62,6 +62,7 @@ class Executor {
   bool refuse(Access access, const Debt& debt);
   void start_survey(const Request& request, const Debt& debt);
   void start_check(const Debt& debt);
+  std::string differing_copies(const Job& job) const;
   void fail_until(Instant deadline, std::string_view reason);
   void fail(const Debt& debt, bool maybe_applied, std::string_view reason);
   bool enough_copies() const;

@@ -32,3 +32,8 @@ target_compile_definitions(henge_harness PRIVATE HENGE_PROGRAM="$<TARGET_FILE:he
 target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli)
 henge_test(cluster_tests cluster henge_harness)
 add_dependencies(cluster_tests henge_program)
+
+find_package(rapidcheck REQUIRED)
+henge_test(placement_tests unit/placement henge_placement rapidcheck Boost::json)
+target_compile_definitions(placement_tests PRIVATE
+  HENGE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/unit/placement/vectors")

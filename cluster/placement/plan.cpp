@@ -62,6 +62,9 @@ Result<void> validate_options(const Options& options) {
     return out_of_range("vnodes", options.vnodes, max_vnodes);
   }
   if (options.replicas < 1) return invalid("replicas must be at least 1");
+  if (std::uint64_t{options.replicas} * options.partitions > max_copies) {
+    return invalid("partitions x replicas must be at most " + std::to_string(max_copies));
+  }
   if (options.load && !(std::isfinite(*options.load) && *options.load >= 1)) {
     return invalid("load must be a number of at least 1");
   }
@@ -118,9 +121,6 @@ Result<void> validate(const Options& options, std::span<const Member> members) {
   if (auto valid = validate_options(options); !valid) return valid;
   if (members.size() > max_members) {
     return invalid("more than " + std::to_string(max_members) + " members");
-  }
-  if (std::min<std::uint64_t>(options.replicas, members.size()) * options.partitions > max_copies) {
-    return invalid("partitions x replicas is over " + std::to_string(max_copies));
   }
   std::set<std::string_view> names;
   for (const Member& member : members) {

@@ -8,6 +8,16 @@
 
 namespace henge::placement {
 
+std::uint64_t position_of(std::uint64_t partition, const Hash& hash) {
+  std::array<char, sizeof partition> bytes{};
+  for (char& byte : bytes) {
+    byte = static_cast<char>(partition & 0xff);
+    partition >>= 8;
+  }
+  const std::string_view text(bytes.data(), bytes.size());
+  return hash ? hash(text) : xxh64(text);
+}
+
 Problem::Problem(const Options& checked, std::span<const Member> listed) : options(checked) {
   for (const Member& member : listed) {
     if (member.weight > 0) members.push_back(&member);
@@ -26,15 +36,6 @@ Problem::Problem(const Options& checked, std::span<const Member> listed) : optio
 
 std::uint64_t Problem::hash(std::string_view bytes) const {
   return options.hash ? options.hash(bytes) : xxh64(bytes);
-}
-
-std::uint64_t Problem::position(std::uint64_t number) const {
-  std::array<char, sizeof number> bytes{};
-  for (char& byte : bytes) {
-    byte = static_cast<char>(number & 0xff);
-    number >>= 8;
-  }
-  return hash({bytes.data(), bytes.size()});
 }
 
 Rows Problem::rows_of(const Table& table) const {

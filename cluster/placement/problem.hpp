@@ -22,8 +22,7 @@ struct Problem {
 
   Index size() const { return static_cast<Index>(members.size()); }
   std::uint64_t hash(std::string_view bytes) const;
-  /// The hash of `number` as 8 little-endian bytes.
-  std::uint64_t position(std::uint64_t number) const;
+  std::uint64_t position(std::uint64_t number) const { return position_of(number, options.hash); }
   /// `table` with one row a partition, less repeats and names that are not among `members`.
   Rows rows_of(const Table& table) const;
   Table table_of(const Rows& rows) const;

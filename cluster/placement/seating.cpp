@@ -103,7 +103,7 @@ bool Seating::is_open(Index partition) const {
 }
 
 bool Seating::offer(Index partition, Index member) {
-  if (!is_short(member) || cell(partition, member).seated) return false;
+  if (shortfall(member) == 0 || cell(partition, member).seated) return false;
   const Node zone = zone_node(partition, rules_.zone_of[member]);
   if (surplus_[zone] <= 0) {
     const bool zone_is_full = zone_quota_.least + above_least_[zone] == zone_quota_.most;

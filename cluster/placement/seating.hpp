@@ -11,6 +11,7 @@
 // computed when needed, as there is one for every pair of partition and member.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "cluster/placement/problem.hpp"
@@ -42,7 +43,8 @@ class Seating {
   /// The first holders of each current row are seated. Any others are the cheapest to add.
   Seating(Rules rules, const Rows& current);
 
-  bool is_short(Index member) const { return surplus_[member_node(member)] < 0; }
+  /// How many seats the member lacks to the least of its quota.
+  Index shortfall(Index member) const { return std::max(-surplus_[member_node(member)], 0); }
   /// Whether the partition has a free seat.
   bool is_open(Index partition) const;
   /// Seats a member that is short in an open partition, if the rules allow. That is always a

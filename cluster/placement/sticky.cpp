@@ -78,26 +78,37 @@ std::uint64_t seed_of(const Problem& problem) {
   return seed;
 }
 
-/// Gives each free seat to the first member along the ring that is short of its share. Each of a
-/// partition's seats starts from a position of its own, so that neighbours on the ring do not
-/// become each other's only backups.
-Result<void> walk_ring(const Problem& problem, Seating& seating) {
+/// Gives one free seat of each partition to the first member along the ring that has room. For
+/// backups to be spread, the rounds must not resemble each other: so each has positions of its own,
+/// and gives a member only its part of what that member lacks.
+void walk_once(const Problem& problem, const Circle& circle, Index round, Seating& seating) {
+  const Index rounds_left = problem.replicas - round;
+  std::vector<Index> room(problem.size());
+  for (Index member = 0; member < problem.size(); ++member) {
+    room[member] = (seating.shortfall(member) + rounds_left - 1) / rounds_left;
+  }
+  std::vector<std::pair<std::uint64_t, Index>> open;
+  for (Index partition = 0; partition < problem.options.partitions; ++partition) {
+    if (!seating.is_open(partition)) continue;
+    open.emplace_back(problem.position(std::uint64_t{round} << 32 | partition), partition);
+  }
+  std::ranges::sort(open);
+  for (const auto& seat : open) {
+    const auto taker = circle.walk(seat.first, [&](Index member) {
+      return room[member] > 0 && seating.offer(seat.second, member);
+    });
+    if (taker) --room[*taker];
+  }
+}
+
+/// The ring of the members that lack copies. Only the ratios of their weights count.
+Result<Circle> circle_of_short(const Problem& problem, const Seating& seating) {
   std::vector<double> weights(problem.size());
   for (Index member = 0; member < problem.size(); ++member) {
-    if (!seating.is_short(member)) continue;
+    if (seating.shortfall(member) == 0) continue;
     weights[member] = problem.members[member]->weight * problem.size() / problem.total_weight;
   }
-  const Result<Circle> circle = Circle::make(problem, weights);
-  if (!circle) return circle.error();
-
-  for (std::uint64_t seat = 0; seat < problem.replicas; ++seat) {
-    for (Index partition = 0; partition < problem.options.partitions; ++partition) {
-      if (!seating.is_open(partition)) continue;
-      circle->walk(problem.position(seat << 32 | partition),
-                   [&](Index member) { return seating.offer(partition, member); });
-    }
-  }
-  return {};
+  return Circle::make(problem, weights);
 }
 
 Result<Rows> place_copies(const Problem& problem, const Rows& current) {
@@ -108,7 +119,10 @@ Result<Rows> place_copies(const Problem& problem, const Rows& current) {
   for (const double share : copy_shares(problem)) rules.quotas.push_back(quota_for(problem, share));
 
   Seating seating(std::move(rules), current);
-  if (auto walked = walk_ring(problem, seating); !walked) return walked.error();
+  const Result<Circle> circle = circle_of_short(problem, seating);
+  if (!circle) return circle.error();
+  for (Index round = 0; round < problem.replicas; ++round)
+    walk_once(problem, *circle, round, seating);
   std::optional<Rows> rows = std::move(seating).solve();
   if (!rows) return Error{Errc::invalid_argument, "no table gives these weights their shares"};
   return std::move(*rows);

@@ -79,6 +79,9 @@ Movement movement(const Table& before, const Table& after);
 /// XXH64 with seed 0.
 std::uint64_t xxh64(std::string_view bytes) noexcept;
 
+/// Where a partition is on the ring: the hash of its number as 8 little-endian bytes.
+std::uint64_t position_of(std::uint64_t partition, const Hash& hash = {});
+
 /// Lamping and Veach's jump hash: a shard below `shards`, or 0 if there are fewer than two.
 std::int32_t jump_hash(std::uint64_t key, std::int32_t shards);
 

@@ -10,4 +10,7 @@ henge_library(henge_core
   cluster/commands cluster/map cluster/node cluster/peers cluster/rebalance cluster/replication
   cluster/routing cluster/session)
 target_include_directories(henge_core PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
-target_link_libraries(henge_core PUBLIC henge_placement henge_engine henge_net Boost::headers fmt::fmt)
+target_link_libraries(henge_core PUBLIC henge_placement henge_engine henge_net Boost::headers fmt::fmt
+  PRIVATE Boost::json)
+set_source_files_properties(session/server_info.cpp
+  PROPERTIES COMPILE_DEFINITIONS HENGE_VERSION="${PROJECT_VERSION}")

@@ -30,11 +30,11 @@ class RequestReader {
   }
   void pop() { ++next_; }
 
-  /// Requires empty(). Queues the requests that a limit held back, if any.
+  /// Requires empty(). Queues the requests that restrict_size() held back, if any.
   void parse();
-  /// A reader starts wary: it queues one request at a time, of max_unauthenticated_bytes at most,
-  /// and holds back a larger one until it is told whether the client has to authenticate.
-  void set_authenticated(bool authenticated);
+  /// While set, a request over max_unauthenticated_bytes is an error. One that follows queued
+  /// requests is only held back, as they may lift the restriction.
+  void restrict_size(bool restricted) { restricted_ = restricted; }
 
   /// Why the bytes after the queued requests are not RESP, or empty. Nothing more will be parsed.
   const std::string& error() const { return error_; }
@@ -45,9 +45,36 @@ class RequestReader {
     std::size_t count = 0;
   };
 
+  /// How far a request that is not whole yet has been checked.
+  struct Progress {
+    std::size_t bytes = 0;
+    std::size_t missing_arguments = 0;
+  };
+
+  void reallocate(std::size_t capacity);
+
+  // These take the unparsed bytes. They return the size of the request at the front, having
+  // appended its arguments, or 0 if there is none yet.
+  std::size_t parse_inline(std::span<char> bytes);
+  std::size_t parse_multibulk(std::string_view bytes);
+  std::size_t walk_arguments(std::string_view bytes, Progress from, bool keep);
+  std::size_t fail(std::string_view reason);
+
+  /// False, perhaps with an error, if the client may not yet send a request of this size.
+  bool allows(std::size_t request_bytes);
+
+  std::unique_ptr<char[]> buffer_;
+  std::size_t capacity_ = 0;
+  std::size_t parsed_ = 0;
+  std::size_t filled_ = 0;
+  Progress progress_;
+
   std::vector<std::string_view> arguments_;
   std::vector<Request> requests_;
   std::size_t next_ = 0;
+
+  bool restricted_ = false;
+  bool first_request_ = true;
   std::string error_;
 };
 

@@ -17,3 +17,15 @@
 // An error is -TRYAGAIN if nothing changed and a later try may work, -UNCERTAIN if the change may
 // have been made, and otherwise -ERR. A line for a person follows the class.
 #pragma once
+
+#include <memory>
+
+#include "cluster/commands/table.hpp"
+#include "cluster/session/job.hpp"
+
+namespace henge::cluster::session {
+
+/// For Scope::admin. The session takes no more commands until the task is done.
+std::unique_ptr<Task> admin_task(const commands::Command& command, Arguments arguments);
+
+}  // namespace henge::cluster::session

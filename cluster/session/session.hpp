@@ -2,7 +2,8 @@
 //
 // A connection's driver repeats these steps. The embedded API calls submit() in place of run().
 //   1. Without the lock, once the reader is empty: read into its space(), and call received().
-//   2. With the lock: run(reader). What stays in the reader waits for resume_needed().
+//   2. With the lock, after every read: run(reader). What stays in the reader waits for
+//   resume_needed().
 //   3. With the lock, after output_ready() and a successful Core::flush(): take_output().
 //   4. Without the lock: write it, then go to 3 again. Reading never waits for writing.
 #pragma once
@@ -52,7 +53,8 @@ class Session {
   void resume();
   /// Whether submit() may be called. If not, resume_needed() follows unless the session ends.
   bool accepts();
-  /// Runs one command, which gets one reply. Keeps no reference to the arguments.
+  /// Runs one command, which has at least a name and gets one reply. Keeps no reference to the
+  /// arguments.
   void submit(Arguments arguments);
 
   /// Swaps the replies that are ready into `buffer`, dropping what it held. They count as unsent

@@ -15,6 +15,6 @@ std::string_view name_of(MemberState state);
 /// One line, with each field under its name in the struct.
 std::string status_to_json(const Status& status);
 /// Ignores fields that it does not know, as a newer node may send them.
-Result<Status> status_from_json(std::string_view json);
+Result<Status> status_from_json(std::string_view text);
 
 }  // namespace henge::cluster

@@ -1,0 +1,38 @@
+#include "cluster/commands/errors.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "net/resp.hpp"
+
+namespace henge::cluster::commands {
+
+std::string wrong_arity(std::string_view command) {
+  return fmt::format("ERR wrong number of arguments for '{}' command", command);
+}
+
+std::string key_too_long() {
+  return fmt::format("ERR a key is at most {} KiB", net::max_key_bytes >> 10);
+}
+
+std::string reply_too_large() {
+  return fmt::format("ERR a reply is at most {} MiB", max_reply_bytes >> 20);
+}
+
+std::string quotable(std::string_view text) {
+  std::string shown(text.substr(0, max_quoted_bytes));
+  std::ranges::replace_if(
+      shown, [](unsigned char byte) { return byte < ' ' || byte == 0x7f; }, ' ');
+  return shown;
+}
+
+std::string upper_case(std::string_view text) {
+  std::string upper(text);
+  for (char& letter : upper) {
+    if (letter >= 'a' && letter <= 'z') letter = static_cast<char>(letter - 'a' + 'A');
+  }
+  return upper;
+}
+
+}  // namespace henge::cluster::commands

@@ -1,0 +1,40 @@
+// One page of a walk over a partition, from which SCAN, KEYS, RANDOMKEY, DBSIZE and FLUSHDB are
+// made. It is part of the peer protocol: the request is `_survey query`, with Access::survey and an
+// encoded PageQuery, and the reply is a bulk that holds an encoded Page.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace henge::cluster::commands {
+
+inline constexpr std::string_view survey_command = "_survey";
+
+/// A place in a partition is this many top bits of a key's hash. With a partition's number that
+/// makes 53 bits, so a cursor survives a client that keeps it in a double.
+inline constexpr unsigned place_bits = 41;
+
+enum class Purpose : std::uint8_t { list, count, clear };
+
+struct PageQuery {
+  Purpose purpose = Purpose::list;
+  std::uint64_t from = 0;
+  /// The page ends once it has met this many live keys, or sooner at its limits of work and size.
+  std::uint64_t wanted = std::numeric_limits<std::uint64_t>::max();
+  std::string pattern = "*";
+};
+
+struct Page {
+  std::optional<std::uint64_t> next;  ///< Nothing at the partition's end.
+  std::uint64_t live = 0;             ///< Keys met, whether they match or not.
+  std::vector<std::string> keys;      ///< For a list: those that match.
+};
+
+/// The page in a survey's reply.
+std::optional<Page> read_page(std::string_view reply);
+
+}  // namespace henge::cluster::commands

@@ -29,7 +29,7 @@ add_library(henge_harness STATIC ${harness_sources})
 henge_defaults(henge_harness)
 target_compile_options(henge_harness PRIVATE -O0)
 target_compile_definitions(henge_harness PRIVATE HENGE_PROGRAM="$<TARGET_FILE:henge_program>")
-target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli)
+target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli henge_history)
 henge_test(cluster_tests cluster henge_harness)
 add_dependencies(cluster_tests henge_program)
 
@@ -37,3 +37,9 @@ find_package(rapidcheck REQUIRED)
 henge_test(placement_tests unit/placement henge_placement rapidcheck Boost::json)
 target_compile_definitions(placement_tests PRIVATE
   HENGE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/unit/placement/vectors")
+
+henge_library(henge_history tests/history)
+target_link_libraries(henge_history PUBLIC fmt::fmt)
+henge_test(history_tests unit/history henge_history)
+
+add_subdirectory(simulation)

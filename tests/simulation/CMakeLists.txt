@@ -1,0 +1,39 @@
+henge_library(henge_simulation tests/simulation)
+target_link_libraries(henge_simulation PUBLIC henge_core henge_history)
+
+# The program's main() is in the library, so a source given here replaces its twin in henge_core.
+function(henge_simulator name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE henge_simulation)
+  henge_defaults(${name})
+endfunction()
+
+henge_simulator(henge_simulate main.cpp)
+add_test(NAME "simulation: 500 seeds of faults and changes break no promise"
+         COMMAND henge_simulate run 1 500)
+add_test(NAME "simulation: a seed replays exactly"
+         COMMAND bash -c "set -e; one=$($0 replay 7); other=$($0 replay 7); [[ $one && $one == \"$other\" ]]"
+                 $<TARGET_FILE:henge_simulate>)
+
+# Builds the simulation with one safeguard cut out of the real source. It must find the fault.
+function(henge_mutant name file original replacement)
+  set(source ${PROJECT_SOURCE_DIR}/${file})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
+  file(READ ${source} text)
+  string(REPLACE "${original}" "${replacement}" mutated "${text}")
+  if(mutated STREQUAL text)
+    message(FATAL_ERROR "${file} no longer has the safeguard `${original}`")
+  endif()
+  file(GENERATE OUTPUT ${name}.cpp CONTENT "${mutated}")
+  henge_simulator(simulate_without_${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
+  string(REPLACE "_" " " safeguard ${name})
+  set(test "simulation: it finds the fault when the ${safeguard} is taken out")
+  add_test(NAME ${test} COMMAND simulate_without_${name} run 1 30000)
+  set_tests_properties(${test} PROPERTIES PASS_REGULAR_EXPRESSION "broke a promise")
+endfunction()
+
+henge_mutant(lease_wait cluster/replication/backup.cpp
+  "context_.now >= granted_until_" "context_.peers.silence(primary_) > context_.config.failure_timeout / 4")
+henge_mutant(term_check cluster/replication/replicas.cpp "message.term != slot.term" "false")
+henge_mutant(wait_for_backups cluster/replication/executor.cpp
+  "held_.empty() && followers_.have(shows)" "true")

@@ -1,0 +1,82 @@
+// One simulated machine: the real Core on a fake host, which can crash, pause and lose power.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "cluster/node/core.hpp"
+#include "tests/simulation/memory_storage.hpp"
+
+namespace henge::simulation {
+
+using cluster::ClusterMap;
+using cluster::Lane;
+using cluster::MemberId;
+
+struct World;
+
+class Machine final : public cluster::Host {
+ public:
+  Machine(World& world, MemberId id);
+
+  MemberId id() const { return id_; }
+  cluster::Member as_member() const { return {.id = id_, .name = fmt::format("n{}", raw(id_))}; }
+  Disk& disk() { return disk_; }
+  /// Null while it is not running.
+  cluster::Core* core() { return core_.get(); }
+  /// Counts its starts.
+  std::uint64_t incarnation() const { return incarnation_; }
+  bool paused() const { return paused_; }
+  /// It has founded or joined the cluster, and has neither left nor been expelled.
+  bool belongs() const { return !gone_ && disk_.written.notes.contains(cluster::map_note); }
+
+  void install(const ClusterMap& map);
+  void start();
+  void crash();
+  void pause() { paused_ = core_ != nullptr; }
+  void resume();
+
+  /// Runs an event within the current run, as soon as that is not paused. A flush follows.
+  void handle(Task event);
+  /// The same after a delay, unless the run has ended by then.
+  void handle_after(Duration delay, Task event);
+  /// For replies, which count only once the turn has been flushed.
+  void after_flush(Task task) { after_flush_.push_back(std::move(task)); }
+
+  cluster::Instant now() override;
+  WallTime wall_time() override;
+  void log(LogLevel level, std::string_view message) override;
+  void send(MemberId peer, Lane lane, std::string_view frame) override;
+  std::size_t backlog(MemberId /*peer*/, Lane /*lane*/) override { return 0; }
+  void disconnect(MemberId peer) override;
+  void fetch(MemberId source, Partition partition,
+             std::function<void(Result<Position>)> done) override;
+  std::vector<cluster::TransferProgress> transfers() override { return {}; }
+  void swap_in_etcd(const ClusterMap& base, const ClusterMap& next_map,
+                    std::function<void(Result<cluster::SwapAnswer>)> done) override;
+  bool reaches_etcd() override;
+  void map_changed(const ClusterMap& map) override;
+
+ private:
+  void tick();
+  void flush();
+
+  World& world_;
+  MemberId id_;
+  Disk disk_;
+  /// Its clock's rate, in thousandths of true time.
+  std::int64_t clock_rate_;
+  Duration clock_offset_{};
+
+  std::uint64_t incarnation_ = 0;
+  std::unique_ptr<MemoryStorage> storage_;
+  std::unique_ptr<cluster::Core> core_;
+  std::vector<Task> deferred_;
+  std::vector<Task> after_flush_;
+  bool flush_due_ = false;
+  bool paused_ = false;
+  bool gone_ = false;
+};
+
+}  // namespace henge::simulation

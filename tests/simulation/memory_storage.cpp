@@ -1,0 +1,141 @@
+#include "tests/simulation/memory_storage.hpp"
+
+namespace henge::simulation {
+
+void Disk::lose_power() {
+  written = synced;
+  for (auto& [partition, copy] : written.copies) copy.suspect = true;
+}
+
+MemoryStorage::MemoryStorage(Disk& disk, std::function<void(Task)> later)
+    : disk_(disk), later_(std::move(later)) {
+  std::erase_if(disk.written.copies, [](const auto& entry) { return !entry.second.sealed; });
+  disk.sync();
+}
+
+std::vector<engine::FoundCopy> MemoryStorage::found_copies() const {
+  std::vector<engine::FoundCopy> found;
+  found.reserve(disk_.written.copies.size());
+  for (const auto& [partition, copy] : disk_.written.copies) {
+    found.push_back({partition, copy.position, copy.suspect});
+  }
+  return found;
+}
+
+const StoredCopy& MemoryStorage::current(Partition partition) const {
+  require(disk_.written.copies.contains(partition), "a copy that does not exist was used");
+  return (staged_.copies.contains(partition) ? staged_ : disk_.written).copies.at(partition);
+}
+
+StoredCopy& MemoryStorage::staged(Partition partition) {
+  return staged_.copies.try_emplace(partition, current(partition)).first->second;
+}
+
+Result<std::optional<std::string_view>> MemoryStorage::get(Partition partition, engine::Key key) {
+  const auto& records = current(partition).records;
+  const auto found = records.find(key.bytes);
+  return found == records.end() ? std::nullopt : std::optional<std::string_view>(found->second);
+}
+
+void MemoryStorage::put(Partition partition, engine::Key key, std::string_view record) {
+  staged(partition).records[std::string(key.bytes)] = record;
+}
+
+void MemoryStorage::erase(Partition partition, engine::Key key) {
+  staged(partition).records.erase(std::string(key.bytes));
+}
+
+void MemoryStorage::set_position(Partition partition, Position position) {
+  staged(partition).position = position;
+}
+
+void MemoryStorage::mark_for_export(Partition partition, Position position) {
+  staged(partition).mark = position;
+}
+
+void MemoryStorage::put_note(std::string_view name, std::string_view value) {
+  staged_.notes[std::string(name)] = value;
+}
+
+Result<std::optional<std::string>> MemoryStorage::get_note(std::string_view name) {
+  const auto& notes = (staged_.notes.contains(name) ? staged_ : disk_.written).notes;
+  const auto found = notes.find(name);
+  return found == notes.end() ? std::nullopt : std::optional(found->second);
+}
+
+Result<void> MemoryStorage::commit() {
+  for (auto& [partition, copy] : staged_.copies) {
+    StoredCopy& written = disk_.written.copies.at(partition);
+    written.records = std::move(copy.records);
+    written.position = copy.position;
+    written.mark = copy.mark;
+  }
+  for (auto& [name, value] : staged_.notes) disk_.written.notes[name] = std::move(value);
+  staged_ = {};
+  return {};
+}
+
+void MemoryStorage::sync(Done<void> done) {
+  later_([this, done = std::move(done)] {
+    disk_.sync();
+    done({});
+  });
+}
+
+void MemoryStorage::slowly(Partition partition, Task work, Done<void> done) {
+  require(busy_.insert(partition).second, "two kinds of slow work met on one copy");
+  later_([=, this, work = std::move(work), done = std::move(done)] {
+    work();
+    disk_.sync();
+    later_([=, this] {
+      busy_.erase(partition);
+      done({});
+    });
+  });
+}
+
+void MemoryStorage::create(Partition partition, Done<void> done) {
+  slowly(partition, [=, this] { import(partition, {}); }, std::move(done));
+}
+
+void MemoryStorage::import(Partition partition, const StoredCopy& exported) {
+  const StoredCopy copy{.records = exported.records, .mark = exported.mark};
+  require(disk_.written.copies.emplace(partition, copy).second, "a copy was made over another");
+}
+
+void MemoryStorage::drop(Partition partition, Done<void> done) {
+  const auto work = [=, this] {
+    require(!staged_.copies.contains(partition), "a copy was written while it was dropped");
+    require(disk_.written.copies.erase(partition) == 1, "a copy was dropped twice");
+  };
+  slowly(partition, work, std::move(done));
+}
+
+void MemoryStorage::seal(Partition partition, Done<void> done) {
+  const auto work = [=, this] {
+    disk_.written.copies.at(partition).sealed = true;
+    disk_.written.copies.at(partition).suspect = false;
+  };
+  slowly(partition, work, std::move(done));
+}
+
+void MemoryStorage::scan(Partition partition, std::uint64_t from, Visitor visit, Done<void> done) {
+  std::multimap<std::uint64_t, std::pair<std::string, std::string>> by_hash;
+  for (const auto& entry : disk_.written.copies.at(partition).records) {
+    by_hash.emplace(engine::Key::of(entry.first).hash, entry);
+  }
+  for (auto each = by_hash.lower_bound(from); each != by_hash.end(); ++each) {
+    if (!visit({each->second.first, each->first}, each->second.second)) break;
+  }
+  later_([done = std::move(done)] { done({}); });
+}
+
+void MemoryStorage::digest(Partition partition, WallTime /*now*/, Done<std::uint64_t> done) {
+  std::uint64_t sum = 0;
+  for (const auto& [key, record] : disk_.written.copies.at(partition).records) {
+    sum += engine::Key::of(key + record).hash;
+  }
+  later_([sum, done = std::move(done)] { done(sum); });
+}
+
+}  // namespace henge::simulation

@@ -1,0 +1,79 @@
+// engine::Storage in memory, over a disk that can lose what was not synced. It also checks that
+// the cluster logic keeps its side of the interface.
+#pragma once
+
+#include <map>
+#include <set>
+#include <string>
+#include <vector>
+
+#include "engine/storage.hpp"
+#include "tests/simulation/scheduler.hpp"
+
+namespace henge::simulation {
+
+struct StoredCopy {
+  std::map<std::string, std::string, std::less<>> records;
+  Position position;
+  std::optional<Position> mark;
+  bool sealed = false;
+  bool suspect = false;
+};
+
+struct Image {
+  std::map<Partition, StoredCopy> copies;
+  std::map<std::string, std::string, std::less<>> notes;
+};
+
+struct Disk {
+  Image written;
+  Image synced;
+  bool space_low = false;
+
+  void sync() { synced = written; }
+  void lose_power();
+};
+
+/// Lives as long as one run of a node.
+class MemoryStorage final : public engine::Storage {
+ public:
+  /// `later` runs a task within the node, after a while, unless it has crashed.
+  MemoryStorage(Disk& disk, std::function<void(Task)> later);
+
+  std::vector<engine::FoundCopy> found_copies() const override;
+  Result<std::optional<std::string_view>> get(Partition partition, engine::Key key) override;
+  void put(Partition partition, engine::Key key, std::string_view record) override;
+  void erase(Partition partition, engine::Key key) override;
+  void set_position(Partition partition, Position position) override;
+  void mark_for_export(Partition partition, Position position) override;
+  void put_note(std::string_view name, std::string_view value) override;
+  Result<std::optional<std::string>> get_note(std::string_view name) override;
+  Result<void> commit() override;
+
+  void sync(Done<void> done) override;
+  void create(Partition partition, Done<void> done) override;
+  void drop(Partition partition, Done<void> done) override;
+  void seal(Partition partition, Done<void> done) override;
+  void scan(Partition partition, std::uint64_t from, Visitor visit, Done<void> done) override;
+  void forget_scans(Partition /*partition*/) override {}
+  void digest(Partition partition, WallTime now, Done<std::uint64_t> done) override;
+
+  std::uint64_t bytes() const override { return 0; }
+  bool space_low() const override { return disk_.space_low; }
+  std::vector<Partition> take_damaged() override { return {}; }
+
+  void import(Partition partition, const StoredCopy& exported);
+
+ private:
+  const StoredCopy& current(Partition partition) const;
+  StoredCopy& staged(Partition partition);
+  void slowly(Partition partition, Task work, Done<void> done);
+
+  Disk& disk_;
+  std::function<void(Task)> later_;
+  /// Whole copies and notes that replace the written ones at the next commit.
+  Image staged_;
+  std::set<Partition> busy_;
+};
+
+}  // namespace henge::simulation

@@ -1,0 +1,112 @@
+#include "tests/simulation/network.hpp"
+
+#include "tests/simulation/world.hpp"
+
+namespace henge::simulation {
+namespace {
+
+constexpr Duration usual_latency = 3ms;
+constexpr Duration redial_interval = 200ms;
+constexpr Duration dial_timeout = 1s;
+
+}  // namespace
+
+void Network::transmit(MemberId from, MemberId to, Lane lane, Task arrive) {
+  End& sender = end(from, to, lane);
+  Machine& receiver = world_.machine(to);
+  Task deliver = [&receiver, run = receiver.incarnation(), arrive = std::move(arrive)]() mutable {
+    if (receiver.incarnation() == run) receiver.handle(std::move(arrive));
+  };
+  if (cuts_.contains({from, to, lane})) return sender.held_up.push_back(std::move(deliver));
+  Scheduler& scheduler = world_.scheduler;
+  sender.last_arrival =
+      std::max(sender.last_arrival, scheduler.now() + scheduler.latency(usual_latency));
+  scheduler.at(sender.last_arrival, std::move(deliver));
+}
+
+void Network::heal(MemberId from, MemberId to, Lane lane) {
+  cuts_.erase({from, to, lane});
+  End& sender = end(from, to, lane);
+  sender.last_arrival = std::max(sender.last_arrival, world_.scheduler.now());
+  for (Task& deliver : std::exchange(sender.held_up, {})) {
+    world_.scheduler.at(sender.last_arrival, std::move(deliver));
+  }
+}
+
+void Network::dial(Machine& from) {
+  for (Machine& to : world_.machines) {
+    if (to.id() <= from.id() || to.core() == nullptr || !open(from.id(), to.id())) continue;
+    for (const Lane lane : {Lane::control, Lane::data}) {
+      End& dialler = end(from.id(), to.id(), lane);
+      const Duration now = world_.scheduler.now();
+      const Duration wait = dialler.connection == 0 ? redial_interval : dial_timeout;
+      if (dialler.established || now - dialler.dialled_at < wait) continue;
+      dialler.dialled_at = now;
+      dialler.connection = ++last_connection_;
+      transmit(from.id(), to.id(), lane,
+               [&, lane, connection = dialler.connection, greeting = from.core()->map()] {
+                 accept(from, to, lane, connection, greeting);
+               });
+    }
+  }
+}
+
+void Network::accept(Machine& from, Machine& to, Lane lane, std::uint64_t connection,
+                     const ClusterMap& greeting) {
+  to.core()->offer(greeting);
+  const bool welcome = to.core()->map().admits(from.id()) && to.core()->map().admits(to.id());
+  if (welcome) {
+    end(to.id(), from.id(), lane).connection = connection;
+    end(to.id(), from.id(), lane).established = true;
+    to.core()->link_up(from.id(), lane);
+  }
+  transmit(to.id(), from.id(), lane, [=, this, &from, &to, answer = to.core()->map()] {
+    End& dialler = end(from.id(), to.id(), lane);
+    if (dialler.connection != connection) return close_orphan(to.id(), from.id(), lane, connection);
+    from.core()->offer(answer);
+    if (!welcome || !from.core()->map().admits(to.id())) {
+      return close(from.id(), to.id(), lane, true);
+    }
+    dialler.established = true;
+    from.core()->link_up(to.id(), lane);
+  });
+}
+
+void Network::send(MemberId from, MemberId to, Lane lane, std::string_view frame) {
+  const std::uint64_t connection = end(from, to, lane).connection;
+  if (connection == 0) return;
+  bytes_sent_.at(raw(lane)) += frame.size();
+  transmit(from, to, lane, [=, this, bytes = std::string(frame)] {
+    if (end(to, from, lane).connection != connection) {
+      return close_orphan(from, to, lane, connection);
+    }
+    require(world_.machine(to).core()->receive(from, lane, bytes), "a frame was malformed");
+  });
+}
+
+void Network::close_orphan(MemberId at, MemberId peer, Lane lane, std::uint64_t connection) {
+  transmit(peer, at, lane, [=, this] { break_end(at, peer, lane, connection); });
+}
+
+void Network::close(MemberId from, MemberId to, Lane lane, bool noticed) {
+  End& closer = end(from, to, lane);
+  const std::uint64_t connection = std::exchange(closer.connection, 0);
+  closer.established = false;
+  if (connection != 0 && noticed) close_orphan(to, from, lane, connection);
+}
+
+void Network::reset(MemberId one, MemberId other, Lane lane) {
+  const std::uint64_t connection = end(one, other, lane).connection;
+  world_.machine(one).handle([=, this] {
+    break_end(one, other, lane, connection);
+    close_orphan(other, one, lane, connection);
+  });
+}
+
+void Network::break_end(MemberId at, MemberId peer, Lane lane, std::uint64_t connection) {
+  if (end(at, peer, lane).connection != connection) return;
+  close(at, peer, lane, false);
+  world_.machine(at).core()->link_down(peer, lane);
+}
+
+}  // namespace henge::simulation

@@ -34,7 +34,8 @@ Rows add_members(const Context& context, const Report& own_report, Status& statu
                               .state = state,
                               .weight = member.weight,
                               .zone = member.zone,
-                              .bytes = report != nullptr ? report->bytes : 0});
+                              .bytes = report != nullptr ? report->bytes : 0,
+                              .number = member.number});
     rows[member.id] = {&status.members.back(), report};
     status.settled = status.settled && member.standing == Standing::active && report != nullptr &&
                      report->tidy && report->version == context.map.version;

@@ -28,6 +28,7 @@ void for_each_field(Is<MemberStatus> auto& member, auto visit) {
   visit("primaries", member.primaries);
   visit("copies", member.copies);
   visit("bytes", member.bytes);
+  visit("number", member.number);
 }
 
 void for_each_field(Is<MoveStatus> auto& move, auto visit) {

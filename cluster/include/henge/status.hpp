@@ -18,6 +18,7 @@ struct MemberStatus {
   std::uint32_t primaries = 0;
   std::uint32_t copies = 0;  ///< In-sync copies, the primaries among them.
   std::uint64_t bytes = 0;   ///< An estimate of the data that it holds.
+  std::uint32_t number = 0;  ///< Its place in order, for the strategies that number members.
 };
 
 /// A copy that the plan wants and that is not in sync yet.

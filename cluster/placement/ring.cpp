@@ -15,6 +15,9 @@
 namespace henge::placement {
 namespace {
 
+/// XXH64 takes a lighter path for inputs shorter than this.
+constexpr std::size_t xxh64_stripe_bytes = 32;
+
 /// So many of a partition's closest members are listed ahead of time, even with fewer replicas.
 constexpr std::size_t min_listed = 3;
 
@@ -80,8 +83,18 @@ class Ring::State {
     return {};
   }
 
+  /// Whether partition_of_short() takes the key. A lookup that needs no call and few registers is
+  /// a fifth faster, so long keys and other hashes go another way.
+  bool is_short(std::string_view key) const {
+    return key.size() < xxh64_stripe_bytes && !options.hash;
+  }
+
+  std::uint32_t partition_of_short(std::string_view key) const {
+    return modulus_(XXH64(key.data(), key.size(), 0));
+  }
+
   std::uint32_t partition_of(std::string_view key) const {
-    return modulus_(options.hash ? options.hash(key) : XXH64(key.data(), key.size(), 0));
+    return modulus_(options.hash ? options.hash(key) : xxh64(key));
   }
 
   std::string_view owner(std::uint32_t partition) const {
@@ -91,12 +104,28 @@ class Ring::State {
   std::size_t closest(std::uint32_t partition, std::span<std::string_view> names) const {
     const Slot* row = &slots_[partition * width_];
     const std::uint64_t version = version_.load(std::memory_order_acquire);
-    if (names.size() <= listed_.load(std::memory_order_acquire)) {
-      for (std::string_view& name : names) name = row++->load(std::memory_order_acquire)->name;
+    if (names.size() <= listed_.load(std::memory_order_acquire)) [[likely]] {
+      const auto copy = [&](std::size_t i) {
+        names[i] = row[i].load(std::memory_order_acquire)->name;
+      };
+      // The usual counts need no loop.
+      if (!names.empty()) copy(0);
+      if (names.size() > 1) copy(1);
+      if (names.size() > 2) copy(2);
+      for (std::size_t i = 3; i < names.size(); ++i) copy(i);
       if (is_unchanged_since(version)) [[likely]]
         return names.size();
     }
     return closest_slowly(partition, names);
+  }
+
+  [[gnu::noinline]] std::string_view locate_any(std::string_view key) const {
+    return owner(partition_of(key));
+  }
+
+  [[gnu::noinline]] std::size_t closest_any(std::string_view key,
+                                            std::span<std::string_view> names) const {
+    return closest(partition_of(key), names);
   }
 
   const Options options;
@@ -218,7 +247,9 @@ std::string_view Ring::owner(std::uint32_t partition) const {
 }
 
 [[gnu::flatten]] std::string_view Ring::locate(std::string_view key) const {
-  return state_->owner(state_->partition_of(key));
+  if (!state_->is_short(key)) [[unlikely]]
+    return state_->locate_any(key);
+  return state_->owner(state_->partition_of_short(key));
 }
 
 std::size_t Ring::closest_to_partition(std::uint32_t partition,
@@ -228,7 +259,9 @@ std::size_t Ring::closest_to_partition(std::uint32_t partition,
 
 [[gnu::flatten]] std::size_t Ring::closest(std::string_view key,
                                            std::span<std::string_view> names) const {
-  return state_->closest(state_->partition_of(key), names);
+  if (!state_->is_short(key)) [[unlikely]]
+    return state_->closest_any(key, names);
+  return state_->closest(state_->partition_of_short(key), names);
 }
 
 Result<std::vector<std::string>> Ring::closest(std::string_view key, std::size_t count) const {

@@ -14,3 +14,7 @@ target_link_libraries(henge_core PUBLIC henge_placement henge_engine henge_net B
   PRIVATE Boost::json)
 set_source_files_properties(session/server_info.cpp
   PROPERTIES COMPILE_DEFINITIONS HENGE_VERSION="${PROJECT_VERSION}")
+
+# The typed operations and the client.
+henge_library(henge_api cluster/api)
+target_link_libraries(henge_api PUBLIC henge_core PRIVATE OpenSSL::SSL Threads::Threads)

@@ -14,8 +14,7 @@
 namespace henge {
 
 /// A whole node: alone with no socket, or a member of a cluster. A process may hold several. It
-/// runs threads of its own, and installs no signal handler or global logger. One that has been
-/// moved from may only be destroyed or assigned to.
+/// runs threads of its own, and installs no signal handler or global logger.
 class Node : public Store {
  public:
   /// Founds a cluster, joins one or restarts, as the directory and the options say. The directory
@@ -42,11 +41,12 @@ class Node : public Store {
 };
 
 /// Keeps the cluster's map, and sends each request straight to its partition's primary. One client
-/// serves any number of threads. One that has been moved from may only be destroyed or assigned to.
+/// serves any number of threads.
 class Client : public Store {
  public:
   /// `nodes` are the HOST:PORT of any members, of which one must answer.
-  static Result<Client> connect(const std::vector<std::string>& nodes, ClientOptions options = {});
+  static Result<Client> connect(const std::vector<std::string>& nodes,
+                                const ClientOptions& options = {});
 
  private:
   using Store::Store;

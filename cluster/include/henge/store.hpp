@@ -8,6 +8,7 @@
 //              means that nothing was written, and Errc::uncertain that something may have been.
 // Lifetime     No argument is kept after a call. A Scan, Lock or Subscription may outlive its
 //              Node, and then gets Errc::closed; one that outlives its Client goes on working.
+//              An object that has been moved from may only be destroyed or assigned to.
 #pragma once
 
 #include <chrono>
@@ -244,7 +245,8 @@ class Store {
   Result<void> set_weight(std::string_view member, double weight);
   Result<void> set_replicas(std::uint32_t replicas);
   Result<void> move_keeper(std::string_view member);
-  Result<void> move_to_etcd(const std::vector<std::string>& endpoints);
+  Result<void> move_to_etcd(const std::vector<std::string>& endpoints,
+                            std::string_view prefix = "/henge/");
   /// The members whose copy of the partition differs from its primary's.
   Result<std::vector<std::string>> check(std::uint32_t partition);
 

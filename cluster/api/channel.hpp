@@ -1,0 +1,78 @@
+// What a Store's commands travel over: straight into a node in this process, or over sockets.
+#pragma once
+
+#include <cstddef>
+#include <initializer_list>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "henge/result.hpp"
+#include "henge/status.hpp"
+#include "net/resp.hpp"
+#include "net/resp_replies.hpp"
+
+namespace henge::api {
+
+/// Where a command goes, and whether it may be sent again when its outcome is unknown.
+enum class Intent { read_key, write_key, read_cluster, change_cluster };
+
+constexpr bool has_key(Intent intent) {
+  return intent == Intent::read_key || intent == Intent::write_key;
+}
+
+constexpr bool only_reads(Intent intent) {
+  return intent == Intent::read_key || intent == Intent::read_cluster;
+}
+
+/// Commands that are sent together, as units that each get one reply.
+struct Pipeline {
+  Intent intent;
+  std::span<const net::Arguments> commands;
+  /// The commands in a unit: 1, or MULTI, commands for one partition, and EXEC.
+  std::size_t unit_size = 1;
+
+  std::size_t units() const { return commands.size() / unit_size; }
+  std::span<const net::Arguments> unit(std::size_t index) const {
+    return commands.subspan(index * unit_size, unit_size);
+  }
+  /// Requires has_key().
+  std::string_view key(std::size_t index) const { return unit(index)[unit_size > 1 ? 1 : 0][1]; }
+};
+
+/// Thread-safe.
+class Channel {
+ public:
+  virtual ~Channel() = default;
+
+  /// Each unit's reply, none of them an error. Units with the same key take effect in order.
+  Result<std::vector<net::Reply>> run(const Pipeline& pipeline);
+  Result<net::Reply> call(Intent intent, net::Arguments command);
+  Result<net::Reply> call(Intent intent, std::initializer_list<std::string_view> command) {
+    return call(intent, net::Arguments(command.begin(), command.size()));
+  }
+
+ protected:
+  /// Fills in a reply for each unit, with fold_reply(). An error means that nothing was sent.
+  virtual Result<void> exchange(const Pipeline& pipeline, std::span<net::Reply> replies) = 0;
+
+ private:
+  Result<void> run(const Pipeline& pipeline, std::span<net::Reply> replies);
+};
+
+Result<Status> status_of(Channel& channel);
+
+/// Takes a unit's replies in turn into `outcome`: the first error, or else the last reply.
+void fold_reply(net::Reply& outcome, net::Reply reply);
+
+/// The code of an error reply, by its class. `otherwise` is for plain -ERR.
+Error error_of(const net::Reply& reply, Errc otherwise);
+net::Reply reply_of(const Error& error);
+
+/// The result without its value.
+template <class T>
+Result<void> outcome_of(const Result<T>& result) {
+  return result ? Result<void>{} : result.error();
+}
+
+}  // namespace henge::api

@@ -1,0 +1,128 @@
+#include "cluster/api/commands.hpp"
+
+#include <algorithm>
+
+#include "cluster/commands/partitioning.hpp"
+
+namespace henge::api {
+namespace {
+
+constexpr std::array<std::string_view, 1> multi{"MULTI"};
+constexpr std::array<std::string_view, 1> exec{"EXEC"};
+
+/// What decides a key's partition, whatever their number.
+std::string_view hashed_part(std::string_view key) {
+  const auto tag = cluster::hash_tag(key);
+  return tag.empty() ? key : tag;
+}
+
+}  // namespace
+
+void Commands::add(net::Arguments command) {
+  for (const std::string_view argument : command) {
+    bytes_.append(argument);
+    argument_sizes_.push_back(argument.size());
+  }
+  argument_counts_.push_back(command.size());
+}
+
+void Commands::clear() {
+  bytes_.clear();
+  argument_sizes_.clear();
+  argument_counts_.clear();
+}
+
+void Commands::view(std::vector<std::string_view>& arguments,
+                    std::vector<net::Arguments>& commands) const {
+  arguments.reserve(argument_sizes_.size());
+  const char* next_byte = bytes_.data();
+  for (const std::size_t size : argument_sizes_) {
+    arguments.emplace_back(next_byte, size);
+    next_byte += size;
+  }
+  commands.reserve(commands.size() + size());
+  const std::string_view* next_argument = arguments.data();
+  for (const std::size_t count : argument_counts_) {
+    commands.emplace_back(next_argument, count);
+    next_argument += count;
+  }
+}
+
+Result<std::vector<net::Reply>> Commands::run(Channel& channel, Intent intent,
+                                              std::size_t unit_size) const {
+  std::vector<std::string_view> arguments;
+  std::vector<net::Arguments> commands;
+  view(arguments, commands);
+  return channel.run({intent, commands, unit_size});
+}
+
+Result<std::vector<net::Reply>> Commands::run_atomically(Channel& channel) const {
+  std::vector<std::string_view> arguments;
+  std::vector<net::Arguments> commands{multi};
+  view(arguments, commands);
+  if (std::any_of(commands.begin() + 1, commands.end(), [&](net::Arguments command) {
+        return hashed_part(command[1]) != hashed_part(commands[1][1]);
+      })) {
+    return Error{
+        Errc::invalid_argument,
+        "the keys of an atomic batch must share a hash tag, as {cart:7}:a and {cart:7}:b do"};
+  }
+  commands.emplace_back(exec);
+  auto replies = channel.run({Intent::write_key, commands, commands.size()});
+  if (!replies) return replies;
+  return std::move(replies->front().elements);
+}
+
+SetCommand::SetCommand(std::string_view key, std::string_view value, Expiry expiry,
+                       std::initializer_list<std::string_view> condition) {
+  const auto add = [this](std::initializer_list<std::string_view> words) {
+    for (const std::string_view word : words) arguments_.at(size_++) = word;
+  };
+  add({"SET", key, value});
+  add(condition);
+  if (expiry.kind() == Expiry::Kind::keep) {
+    add({"KEEPTTL"});
+  } else if (expiry.kind() != Expiry::Kind::never) {
+    time_ = std::to_string(expiry.time().count());
+    add({expiry.kind() == Expiry::Kind::after ? "PX" : "PXAT", time_});
+  }
+}
+
+Result<bool> SetCommand::run(Channel& channel) const {
+  const auto reply = channel.call(Intent::write_key, arguments());
+  if (!reply) return reply.error();
+  return reply->kind != net::Reply::Kind::null;
+}
+
+Result<bool> write_and_tell(Channel& channel, std::initializer_list<std::string_view> command) {
+  const auto reply = channel.call(Intent::write_key, command);
+  if (!reply) return reply.error();
+  return reply->integer != 0;
+}
+
+Result<std::vector<std::optional<Entry>>> read_entries(Channel& channel,
+                                                       std::span<const std::string> keys) {
+  constexpr std::size_t commands_per_key = 4;
+  Commands commands;
+  for (const auto& key : keys) {
+    commands.add(multi);
+    commands.add({"GET", key});
+    commands.add({"PEXPIRETIME", key});
+    commands.add(exec);
+  }
+  auto replies = commands.run(channel, Intent::read_key, commands_per_key);
+  if (!replies) return replies.error();
+
+  std::vector<std::optional<Entry>> entries(keys.size());
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    auto& parts = (*replies)[i].elements;
+    if (parts.size() != 2) return Error{Errc::corruption, "a node's reply to EXEC is malformed"};
+    if (parts[0].kind == net::Reply::Kind::null) continue;
+    entries[i] = {keys[i], std::move(parts[0].text)};
+    if (parts[1].integer < 0) continue;
+    entries[i]->expires_at = Timestamp(std::chrono::milliseconds(parts[1].integer));
+  }
+  return entries;
+}
+
+}  // namespace henge::api

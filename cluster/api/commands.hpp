@@ -1,0 +1,66 @@
+// Commands that own their arguments, built up one by one for a pipeline.
+#pragma once
+
+#include <array>
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cluster/api/channel.hpp"
+#include "henge/store.hpp"
+
+namespace henge::api {
+
+class Commands {
+ public:
+  void add(net::Arguments command);
+  void add(std::initializer_list<std::string_view> command) {
+    add(net::Arguments(command.begin(), command.size()));
+  }
+  void clear();
+
+  std::size_t size() const { return argument_counts_.size(); }
+  std::size_t bytes() const { return bytes_.size(); }
+
+  /// As Channel::run().
+  Result<std::vector<net::Reply>> run(Channel& channel, Intent intent,
+                                      std::size_t unit_size = 1) const;
+  /// Runs them all between MULTI and EXEC, and gives their replies. They must share a hash tag.
+  Result<std::vector<net::Reply>> run_atomically(Channel& channel) const;
+
+ private:
+  /// Appends the commands, which point into `arguments`.
+  void view(std::vector<std::string_view>& arguments, std::vector<net::Arguments>& commands) const;
+
+  std::string bytes_;
+  std::vector<std::size_t> argument_sizes_;
+  std::vector<std::size_t> argument_counts_;
+};
+
+/// A SET with its options. It copies no argument.
+class SetCommand {
+ public:
+  SetCommand(std::string_view key, std::string_view value, Expiry expiry,
+             std::initializer_list<std::string_view> condition = {});
+  SetCommand(const SetCommand&) = delete;
+  SetCommand& operator=(const SetCommand&) = delete;
+
+  net::Arguments arguments() const { return {arguments_.data(), size_}; }
+  /// Whether it wrote.
+  Result<bool> run(Channel& channel) const;
+
+ private:
+  std::string time_;
+  std::array<std::string_view, 7> arguments_;
+  std::size_t size_ = 0;
+};
+
+/// Runs a write whose reply is 1 or 0.
+Result<bool> write_and_tell(Channel& channel, std::initializer_list<std::string_view> command);
+
+/// Each key's value and expiry as they were together, or nothing for a missing key.
+Result<std::vector<std::optional<Entry>>> read_entries(Channel& channel,
+                                                       std::span<const std::string> keys);
+
+}  // namespace henge::api

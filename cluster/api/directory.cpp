@@ -1,0 +1,144 @@
+#include "cluster/api/directory.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+namespace henge::api {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Nodes forward rather than redirect, so a busy client learns of moves only by asking.
+constexpr auto refresh_interval = 250ms;
+constexpr auto refresh_limit = 1s;
+/// For connecting, while other nodes could be tried instead.
+constexpr auto dial_limit = 3s;
+constexpr auto avoid_for = 2s;
+constexpr std::size_t max_idle_links_per_node = 256;
+
+}  // namespace
+
+Result<void> Directory::meet(Clock::time_point deadline) {
+  std::optional<Error> failure;
+  for (const auto& seed : seeds_) {
+    auto link = borrow(seed, deadline);
+    if (link) return give_back(seed, std::move(*link)), Result<void>{};
+    if (link.error().code != Errc::io && link.error().code != Errc::try_again) return link.error();
+    if (!failure) failure = link.error();
+  }
+  return failure.value();
+}
+
+std::shared_ptr<const Routes> Directory::routes(Clock::time_point deadline) {
+  std::unique_lock lock(mutex_);
+  if (Clock::now() < refresh_at_) return routes_;
+  // Other threads go on with the old routes meanwhile.
+  refresh_at_ = Clock::now() + refresh_limit;
+  const std::string address = routes_->addresses.front();
+  lock.unlock();
+  refresh(address, std::min(deadline, Clock::now() + refresh_limit));
+  lock.lock();
+  return routes_;
+}
+
+void Directory::refresh(const std::string& address, Clock::time_point deadline) {
+  auto link = borrow(address, deadline);
+  if (!link) return;
+  if (!learn_map(address, **link, deadline)) return avoid(address);
+  give_back(address, std::move(*link));
+}
+
+Result<std::unique_ptr<Link>> Directory::borrow(const std::string& address,
+                                                Clock::time_point deadline) {
+  while (auto link = take_idle(address)) {
+    if (link->intact()) return link;
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    const std::size_t choices = routes_ ? routes_->addresses.size() : seeds_.size();
+    if (choices > 1) deadline = std::min(deadline, Clock::now() + dial_limit);
+  }
+  auto link = dialler_.dial(address, deadline);
+  if (link) {
+    if (auto learnt = learn_map(address, **link, deadline); !learnt) link = learnt.error();
+  }
+  if (!link) avoid(address);
+  return link;
+}
+
+std::unique_ptr<Link> Directory::take_idle(const std::string& address) {
+  const std::lock_guard lock(mutex_);
+  auto& idle = contacts_[address].idle;
+  if (idle.empty()) return nullptr;
+  auto link = std::move(idle.back());
+  idle.pop_back();
+  return link;
+}
+
+void Directory::give_back(const std::string& address, std::unique_ptr<Link> link) {
+  const std::lock_guard lock(mutex_);
+  auto& idle = contacts_[address].idle;
+  if (idle.size() < max_idle_links_per_node) idle.push_back(std::move(link));
+}
+
+void Directory::avoid(const std::string& address) {
+  const std::lock_guard lock(mutex_);
+  contacts_[address] = {.failed_at = Clock::now()};
+  if (map_) plan_routes();
+}
+
+Result<void> Directory::learn_map(const std::string& address, Link& link,
+                                  Clock::time_point deadline) {
+  auto map = link.map(deadline);
+  if (!map) return map.error();
+  const std::lock_guard lock(mutex_);
+  if (map_ && map->cluster != map_->cluster) {
+    return Error{Errc::io, fmt::format("{} now belongs to another cluster", address)};
+  }
+  if (!map_ || map->version > map_->version) map_ = std::move(*map);
+  refresh_at_ = Clock::now() + refresh_interval;
+  plan_routes();
+  return {};
+}
+
+void Directory::plan_routes() {
+  // The seeds come first, so that status and admin commands go where the user pointed them.
+  Routes routes{.addresses = seeds_};
+  auto& addresses = routes.addresses;
+  std::map<std::string, bool> staying;
+  for (const auto& member : map_->members) {
+    staying[member.address] = member.standing == cluster::Standing::active;
+    if (!member.address.empty() && std::ranges::count(seeds_, member.address) == 0) {
+      addresses.push_back(member.address);
+    }
+  }
+  std::erase_if(contacts_, [&](const auto& contact) {
+    return !staying.contains(contact.first) && std::ranges::count(seeds_, contact.first) == 0;
+  });
+
+  // A leaver closes its connections soon after its last move, so writes go through the others.
+  const auto avoided_since = Clock::now() - avoid_for;
+  const auto leaving = [&](const std::string& address) {
+    return staying.contains(address) && !staying[address];
+  };
+  const auto failed_at = [&](const std::string& address) {
+    return contacts_[address].failed_at.value_or(Clock::time_point::min());
+  };
+  std::ranges::stable_sort(addresses, {}, [&](const std::string& address) {
+    return std::pair(failed_at(address), leaving(address));
+  });
+
+  std::map<cluster::MemberId, std::size_t> index_of;
+  for (const auto& member : map_->members) {
+    if (member.address.empty() || leaving(member.address)) continue;
+    if (failed_at(member.address) > avoided_since) continue;
+    index_of[member.id] = std::ranges::find(addresses, member.address) - addresses.begin();
+  }
+  for (const auto& assignment : map_->partitions) {
+    routes.by_partition.push_back(index_of[assignment.primary]);
+  }
+  routes_ = std::make_shared<const Routes>(std::move(routes));
+}
+
+}  // namespace henge::api

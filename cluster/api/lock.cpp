@@ -1,0 +1,59 @@
+// A leased lock: a key that names its owner and expires, beside a counter that gives the tokens.
+#include <fmt/core.h>
+
+#include <random>
+
+#include "cluster/api/commands.hpp"
+#include "henge/store.hpp"
+
+namespace henge {
+
+Result<std::optional<Lock>> Store::try_lock(std::string_view name,
+                                            std::chrono::milliseconds lease) {
+  std::random_device random;
+  auto owner = fmt::format("{:08x}{:08x}{:08x}{:08x}", random(), random(), random(), random());
+  auto key = fmt::format("{{lock:{}}}", name);
+
+  // Failed attempts count too. That leaves gaps between tokens, and needs one round trip.
+  api::Commands commands;
+  commands.add(api::SetCommand(key, owner, lease, {"NX"}).arguments());
+  commands.add({"INCR", key + ":token"});
+  const auto replies = commands.run_atomically(*channel_);
+  if (!replies) return replies.error();
+  if (replies->at(0).kind == net::Reply::Kind::null) return std::optional<Lock>();
+
+  Lock lock(channel_, std::move(key), std::move(owner));
+  lock.token_ = static_cast<std::uint64_t>(replies->at(1).integer);
+  return std::optional(std::move(lock));
+}
+
+Lock::Lock(std::shared_ptr<api::Channel> channel, std::string key, std::string owner)
+    : channel_(std::move(channel)), key_(std::move(key)), owner_(std::move(owner)) {}
+
+Lock& Lock::operator=(Lock&& other) noexcept {
+  Lock taken(std::move(other));
+  std::swap(channel_, taken.channel_);
+  std::swap(key_, taken.key_);
+  std::swap(owner_, taken.owner_);
+  token_ = taken.token_;
+  return *this;
+}
+
+Lock::~Lock() {
+  // If this fails, the lease runs out.
+  static_cast<void>(release());
+}
+
+Result<bool> Lock::renew(std::chrono::milliseconds lease) {
+  if (!channel_) return false;
+  return api::SetCommand(key_, owner_, lease, {"IFEQ", owner_}).run(*channel_);
+}
+
+Result<bool> Lock::release() {
+  if (!channel_) return false;
+  auto released = api::write_and_tell(*channel_, {"DELIFEQ", key_, owner_});
+  if (released) channel_.reset();
+  return released;
+}
+
+}  // namespace henge

@@ -1,0 +1,44 @@
+// A client's blocking byte stream, plain or TLS, with a deadline on every step. It needs no event
+// loop, so a request costs its caller's thread two or three system calls and no hop.
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "henge/options.hpp"
+#include "henge/result.hpp"
+#include "net/address.hpp"
+
+struct ssl_ctx_st;
+
+namespace henge::api {
+
+using Clock = std::chrono::steady_clock;
+
+/// For one thread at a time. It raises no SIGPIPE. After an error, drop it.
+class Stream {
+ public:
+  virtual ~Stream() = default;
+
+  virtual Result<void> write(std::string_view bytes, Clock::time_point deadline) = 0;
+  /// At least one byte. The end of the stream is an error.
+  virtual Result<std::size_t> read(std::span<char> space, Clock::time_point deadline) = 0;
+  /// Nothing has arrived, not even the end. It does not wait.
+  virtual bool quiet() = 0;
+};
+
+Result<std::unique_ptr<Stream>> connect_tcp(const net::Address& address,
+                                            Clock::time_point deadline);
+
+using TlsContext = std::shared_ptr<ssl_ctx_st>;
+
+/// Null if the options ask for no TLS. With no authority named, the system's are trusted.
+Result<TlsContext> load_tls(const TlsOptions& options);
+/// Shakes hands over `transport`, and checks that the certificate names `host`.
+Result<std::unique_ptr<Stream>> start_tls(std::unique_ptr<Stream> transport,
+                                          const TlsContext& context, const std::string& host,
+                                          Clock::time_point deadline);
+
+}  // namespace henge::api

@@ -3,10 +3,10 @@ pkg_check_modules(jemalloc REQUIRED QUIET IMPORTED_TARGET jemalloc)
 
 # All of the program but main(), so that tests can link its parts.
 henge_library(henge_cli tools/cli)
-get_target_property(cli_sources henge_cli SOURCES)
+henge_sources(cli_sources tools/cli tools/cli/files)
 list(FILTER cli_sources EXCLUDE REGEX "/main\\.cpp$")
 set_target_properties(henge_cli PROPERTIES SOURCES "${cli_sources}")
-target_link_libraries(henge_cli PUBLIC henge_core fmt::fmt PRIVATE CLI11::CLI11)
+target_link_libraries(henge_cli PUBLIC henge_api fmt::fmt PRIVATE CLI11::CLI11 Boost::json OpenSSL::Crypto)
 target_precompile_headers(henge_cli PRIVATE
   <algorithm> <chrono> <filesystem> <functional> <map> <memory> <thread> <variant> <fmt/format.h>)
 # Parsing a command line takes microseconds; optimising CLI11 takes half a minute.

@@ -127,9 +127,4 @@ Finished Cluster::henge(const Strings& arguments, const ProcessOptions& options)
                    options);
 }
 
-const MemberStatus* find_member(const Status& status, const std::string& name) {
-  const auto found = std::ranges::find(status.members, name, &MemberStatus::name);
-  return found == status.members.end() ? nullptr : &*found;
-}
-
 }  // namespace henge::test

@@ -17,6 +17,7 @@
 #include "tests/support/connection.hpp"
 #include "tests/support/eventually.hpp"
 #include "tests/support/process.hpp"
+#include "tools/cli/waiting.hpp"
 
 namespace henge::test {
 
@@ -91,7 +92,6 @@ class Cluster {
   std::deque<Server> servers_;
 };
 
-/// The member with this name, or null.
-const MemberStatus* find_member(const Status& status, const std::string& name);
+using cli::find_member;
 
 }  // namespace henge::test

@@ -5,12 +5,10 @@
 
 #include <cstdio>
 
+#include "tools/cli/terminal.hpp"
+
 namespace henge::cli {
 namespace {
-
-void complain(std::string_view message) {
-  fmt::print(stderr, "henge: {}\n", message);
-}
 
 /// The words that lead to the innermost subcommand that was named: "henge keeper move".
 std::string named_command(const CLI::App& app) {
@@ -21,11 +19,11 @@ std::string named_command(const CLI::App& app) {
 Exit perform(const Action& action) {
   const auto outcome = action();
   if (!outcome) {
-    complain(outcome.error().message);
+    warn(outcome.error().message);
     return Exit::failed;
   }
   if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
-    complain("cannot write to standard output");
+    warn("cannot write to standard output");
     return Exit::failed;
   }
   return *outcome;
@@ -39,7 +37,7 @@ struct Command::Program {
 };
 
 Exit wrong_usage(std::string_view message) {
-  complain(message);
+  warn(message);
   return Exit::usage;
 }
 
@@ -80,7 +78,7 @@ Exit Command::run_program(int argc, char** argv, const std::string& version,
   try {
     return perform(program.chosen);
   } catch (const std::exception& error) {
-    complain(error.what());
+    warn(error.what());
     return Exit::failed;
   }
 }

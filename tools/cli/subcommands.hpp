@@ -8,24 +8,42 @@ namespace henge::cli {
 // Running a node.
 
 // Keys and files.
+void add_key_commands(Command program);
+void add_import(Command program);
+void add_export(Command program);
 
 // Operating a cluster.
+void add_status(Command program);
+void add_member_commands(Command program);
+void add_keeper(Command program);
+void add_check(Command program);
 
 // Backups.
 
 // Planning and measuring.
+void add_demo(Command program);
+void add_bench(Command program);
 
 /// In the order of --help.
-inline void add_subcommands([[maybe_unused]] Command program) {
+inline void add_subcommands(Command program) {
   // Running a node.
 
   // Keys and files.
+  add_key_commands(program);
+  add_import(program);
+  add_export(program);
 
   // Operating a cluster.
+  add_status(program);
+  add_member_commands(program);
+  add_keeper(program);
+  add_check(program);
 
   // Backups.
 
   // Planning and measuring.
+  add_demo(program);
+  add_bench(program);
 }
 
 }  // namespace henge::cli

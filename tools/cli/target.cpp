@@ -15,6 +15,17 @@ const Target& Target::declare(Command command) {
   };
   command.option("--node", "HOST:PORT", "Any member, or several with commas", add_nodes)
       .shown_default(std::string(default_address));
+  add_access_flags(command, target);
+  return target;
+}
+
+const Target& Target::declare_access(Command command) {
+  auto& target = command.state<Target>();
+  add_access_flags(command, target);
+  return target;
+}
+
+void Target::add_access_flags(Command command, Target& target) {
   command.option("--password-file", "FILE", "Holds the cluster's password", target.password_file_);
   command.option("--timeout", "TIME", "How long a request may take", target.options_.timeout)
       .shown_default("10s");
@@ -22,7 +33,6 @@ const Target& Target::declare(Command command) {
   command.option("--tls-ca", "FILE", "Use TLS, and trust this authority", tls.ca);
   command.option("--tls-cert", "FILE", "A certificate to show the cluster", tls.cert);
   command.option("--tls-key", "FILE", "That certificate's key", tls.key);
-  return target;
 }
 
 std::vector<std::string> Target::nodes() const {
@@ -37,6 +47,20 @@ Result<ClientOptions> Target::options() const {
     options.password = std::move(*password);
   }
   return options;
+}
+
+Result<Client> Target::connect() const {
+  const auto read = options();
+  if (!read) return read.error();
+  return Client::connect(nodes(), *read);
+}
+
+void client_action(Command command, std::function<Result<Exit>(Client&)> work) {
+  command.action([&target = Target::declare(command), work = std::move(work)]() -> Result<Exit> {
+    auto client = target.connect();
+    if (!client) return client.error();
+    return work(*client);
+  });
 }
 
 }  // namespace henge::cli

@@ -16,16 +16,24 @@ class Target {
  public:
   /// Adds the flags to `command`. The target is filled by the time that its action runs.
   static const Target& declare(Command command);
+  /// The same without --node.
+  static const Target& declare_access(Command command);
 
   /// The members to ask, as HOST:PORT; never empty.
   std::vector<std::string> nodes() const;
   /// Reads the password file.
   Result<ClientOptions> options() const;
+  Result<Client> connect() const;
 
  private:
+  static void add_access_flags(Command command, Target& target);
+
   std::vector<std::string> nodes_;
   std::filesystem::path password_file_;
   ClientOptions options_;
 };
+
+/// Gives `command` a target's flags, and an action that connects and then does `work`.
+void client_action(Command command, std::function<Result<Exit>(Client&)> work);
 
 }  // namespace henge::cli

@@ -4,13 +4,14 @@
 
 #include <algorithm>
 #include <array>
-#include <cctype>
 #include <cerrno>
 #include <charconv>
 #include <cmath>
 #include <fstream>
 #include <span>
 #include <system_error>
+
+#include "tools/cli/text.hpp"
 
 namespace henge::cli {
 namespace {
@@ -54,8 +55,7 @@ std::optional<std::uint64_t> parse_scaled(std::string_view text, std::span<const
   double number = 0;
   const char* end = text.data() + text.size();
   const auto [rest, error] = std::from_chars(text.data(), end, number, std::chars_format::fixed);
-  std::string name(std::find_if(rest, end, [](char c) { return c != ' '; }), end);
-  for (char& c : name) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  const auto name = lower_case(trimmed({rest, end}));
   const auto unit = std::ranges::find(units, name, &Unit::name);
   if (error != std::errc{} || unit == units.end()) return std::nullopt;
   number *= unit->scale;
@@ -126,9 +126,7 @@ Result<void> parse_value(std::string_view text, std::vector<std::string>& target
   auto items = target;
   for (std::size_t start = 0; start <= text.size();) {
     const auto end = std::min(text.find(',', start), text.size());
-    auto item = text.substr(start, end - start);
-    while (item.starts_with(' ')) item.remove_prefix(1);
-    while (item.ends_with(' ')) item.remove_suffix(1);
+    const auto item = trimmed(text.substr(start, end - start));
     if (item.empty()) return not_a(text, "a list such as a,b,c: an item is empty");
     items.emplace_back(item);
     start = end + 1;
@@ -137,13 +135,17 @@ Result<void> parse_value(std::string_view text, std::vector<std::string>& target
   return {};
 }
 
+Error file_error(std::string_view verb, const std::filesystem::path& file) {
+  const auto cause = std::generic_category().message(errno);
+  return {Errc::io, fmt::format("cannot {} {}: {}", verb, file.string(), cause)};
+}
+
 Result<std::string> read_secret(const std::filesystem::path& file) {
   std::ifstream stream(file, std::ios::binary);
   std::string text(max_secret_bytes + 1, '\0');
   stream.read(text.data(), std::ssize(text));
   if (!stream.is_open() || stream.bad()) {
-    return Error{Errc::io, fmt::format("cannot read {}: {}", file.string(),
-                                       std::generic_category().message(errno))};
+    return file_error("read", file);
   }
   text.resize(stream.gcount());
   const bool too_long = text.size() > max_secret_bytes;

@@ -1,0 +1,161 @@
+// JSON Lines: an object for each entry, with base64 for bytes that are not UTF-8.
+#include <fmt/core.h>
+#include <openssl/evp.h>
+#include <boost/json/parse.hpp>
+#include <boost/json/serialize.hpp>
+
+#include <algorithm>
+#include <array>
+
+#include "tools/cli/files/formats.hpp"
+#include "tools/cli/text.hpp"
+
+namespace henge::cli {
+namespace {
+
+namespace json = boost::json;
+
+constexpr std::string_view expiry_field = "expires_at_ms";
+constexpr std::array<std::string_view, 5> known_fields{"key", "key_base64", "value", "value_base64",
+                                                       expiry_field};
+
+Error malformed(std::string cause) {
+  return {Errc::invalid_argument, std::move(cause)};
+}
+
+/// Runs one of OpenSSL's base64 functions, which write a zero byte after at most `size` others.
+std::string convert(decltype(EVP_EncodeBlock)* function, std::string_view from, std::size_t size) {
+  std::string to(size + 1, '\0');
+  const int written =
+      function(reinterpret_cast<unsigned char*>(to.data()),
+               reinterpret_cast<const unsigned char*>(from.data()), static_cast<int>(from.size()));
+  to.resize(std::max(written, 0));
+  return to;
+}
+
+std::string to_base64(std::string_view bytes) {
+  return convert(EVP_EncodeBlock, bytes, (bytes.size() + 2) / 3 * 4);
+}
+
+std::optional<std::string> from_base64(std::string_view text) {
+  auto bytes = convert(EVP_DecodeBlock, text, text.size());
+  const std::size_t padding = text.size() - (text.find_last_not_of('=') + 1);
+  bytes.resize(bytes.size() - std::min(padding, bytes.size()));
+  // OpenSSL overlooks some faults, which would not survive the way back.
+  if (to_base64(bytes) != text) return std::nullopt;
+  return bytes;
+}
+
+Result<std::string> read_bytes(const json::object& object, const std::string& name) {
+  const std::string coded_name = name + "_base64";
+  const json::value* plain = object.if_contains(name);
+  const json::value* coded = object.if_contains(coded_name);
+  if ((plain == nullptr) == (coded == nullptr)) {
+    return malformed(
+        fmt::format(R"(there must be a "{}" or a "{}", and not both)", name, coded_name));
+  }
+  const json::string* text = (plain != nullptr ? plain : coded)->if_string();
+  if (text == nullptr) {
+    return malformed(fmt::format(R"("{}" must be a string, in quotes: values are never retyped)",
+                                 plain != nullptr ? name : coded_name));
+  }
+  if (plain != nullptr) return std::string(*text);
+  auto bytes = from_base64(*text);
+  if (!bytes)
+    return malformed(fmt::format(R"("{}" is not base64: {})", coded_name, excerpt(*text)));
+  return std::move(*bytes);
+}
+
+Result<Entry> read_entry(const json::object& object) {
+  auto key = read_bytes(object, "key");
+  if (!key) return key.error();
+  auto value = read_bytes(object, "value");
+  if (!value) return value.error();
+  Entry entry{std::move(*key), std::move(*value)};
+
+  const json::value* expiry = object.if_contains(expiry_field);
+  if (expiry == nullptr || expiry->is_null()) return entry;
+  json::error_code error;
+  const auto milliseconds = expiry->to_number<std::int64_t>(error);
+  if (error || milliseconds <= 0) {
+    return malformed(
+        fmt::format(R"("{}" must be a whole number of milliseconds since 1970, not {})",
+                    expiry_field, excerpt(json::serialize(*expiry))));
+  }
+  entry.expires_at = Timestamp(std::chrono::milliseconds(milliseconds));
+  return entry;
+}
+
+class Reader {
+ public:
+  explicit Reader(const Intake& intake) : intake_(intake) {}
+
+  Result<void> take(std::uint64_t line, std::string_view text) {
+    if (text.starts_with(byte_order_mark)) text.remove_prefix(byte_order_mark.size());
+    if (trimmed(text).empty()) return {};
+    json::error_code error;
+    const json::value parsed = json::parse(text, error);
+    if (error || !parsed.is_object()) {
+      return bad_line(line, fmt::format("{} is not one whole JSON object{}", excerpt(trimmed(text)),
+                                        error ? ": " + error.message() : ""));
+    }
+    const auto entry = read_entry(parsed.get_object());
+    if (!entry) return bad_line(line, entry.error().message);
+    note_other_fields(line, parsed.get_object());
+    return intake_.entry(line, *entry);
+  }
+
+ private:
+  void note_other_fields(std::uint64_t line, const json::object& object) {
+    for (const auto& field : object) {
+      const std::string_view name = field.key();
+      if (noted_ || std::ranges::count(known_fields, name) > 0) continue;
+      intake_.note(fmt::format("line {}: {} and any other unknown fields are not imported", line,
+                               excerpt(name)));
+      noted_ = true;
+    }
+  }
+
+  const Intake& intake_;
+  bool noted_ = false;
+};
+
+void write_field(std::string_view name, std::string_view bytes, std::string& out) {
+  if (is_utf8(bytes)) {
+    out += fmt::format(R"("{}":{})", name, json::serialize(json::string_view(bytes)));
+  } else {
+    out += fmt::format(R"("{}_base64":"{}")", name, to_base64(bytes));
+  }
+}
+
+}  // namespace
+
+Result<void> read_json_lines(TextFile& file, const Intake& intake) {
+  Reader reader(intake);
+  while (!file.ended() || !file.text().empty()) {
+    auto text = file.text();
+    const std::size_t size =
+        std::ranges::find_if(text, [](char c) { return c == '\n' || c == '\r'; }) - text.begin();
+    if (size == text.size() && !file.ended()) {
+      if (auto read = file.read_more(); !read) return read;
+      continue;
+    }
+    const std::uint64_t line = file.line();
+    if (auto passed = file.consume(size + line_end_size(text.substr(size))); !passed) return passed;
+    if (auto taken = reader.take(line, text.substr(0, size)); !taken) return taken;
+  }
+  return {};
+}
+
+void write_json_line(const Entry& entry, std::string& out) {
+  out += '{';
+  write_field("key", entry.key, out);
+  out += ',';
+  write_field("value", entry.value, out);
+  if (entry.expires_at) {
+    out += fmt::format(R"(,"{}":{})", expiry_field, entry.expires_at->time_since_epoch().count());
+  }
+  out += "}\n";
+}
+
+}  // namespace henge::cli

@@ -1,0 +1,167 @@
+#include "tools/cli/files/layout.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <span>
+
+#include "tools/cli/text.hpp"
+
+namespace henge::cli {
+namespace {
+
+constexpr std::size_t sample_rows = 20;
+constexpr std::string_view common_delimiters = ",;\t";
+/// These count only with a header, as values are full of them.
+constexpr std::string_view rare_delimiters = "|";
+
+struct PlacedRow {
+  Row row;
+  std::size_t offset = 0;
+};
+
+/// The first rows that are not blank, as far as they can be read in this dialect.
+std::vector<PlacedRow> sample(const TextFile& file, Dialect dialect) {
+  std::vector<PlacedRow> rows;
+  for (std::size_t offset = 0; offset < file.text().size() && rows.size() < sample_rows;) {
+    auto row = parse_row(file.text().substr(offset), file.ended(), dialect);
+    if (!row || !*row) break;
+    if (!(*row)->blank()) rows.push_back({**row, offset});
+    offset += (*row)->size;
+  }
+  return rows;
+}
+
+bool is_header(const PlacedRow& placed) {
+  const auto names = names_in(placed.row);
+  return std::ranges::count(names, "key") > 0 && std::ranges::count(names, "value") > 0;
+}
+
+Result<void> skip_line(TextFile& file) {
+  while (true) {
+    const auto row = parse_row(file.text(), file.ended(), {.quotes = false});
+    if (*row) return file.consume((*row)->size);
+    if (auto read = file.read_more(); !read) return read;
+  }
+}
+
+/// Excel's own first line: "sep=;".
+std::optional<char> declared_delimiter(std::string_view text) {
+  if (text.starts_with(byte_order_mark)) text.remove_prefix(byte_order_mark.size());
+  constexpr std::string_view lead = "sep=";
+  if (!text.starts_with(lead) || text.size() <= lead.size()) return std::nullopt;
+  if (line_end_size(text.substr(lead.size() + 1)) == 0) return std::nullopt;
+  return text[lead.size()];
+}
+
+/// A title has one cell. With more it could be data, and the header a key called "key".
+Result<void> pass_title(const TextFile& file, const PlacedRow& title, const PlacedRow& header,
+                        const Intake& intake) {
+  const auto names = names_in(title.row);
+  const std::uint64_t header_line = file.line_at(header.offset);
+  if (std::ssize(names) - std::ranges::count(names, "") > 1) {
+    return bad_line(header_line,
+                    fmt::format("this looks like a header, but line {} looks like data; give "
+                                "--skip-lines {} to start at the header, or --no-header",
+                                file.line_at(title.offset), header_line - 1));
+  }
+  intake.note(fmt::format("line {}: {} is taken for a title, and is not imported",
+                          file.line_at(title.offset), excerpt(title.row.cells.front().text)));
+  return {};
+}
+
+/// The last of `rows` is the header.
+Result<Layout> read_header(TextFile& file, Dialect dialect, std::span<const PlacedRow> rows,
+                           const Intake& intake) {
+  const PlacedRow& header = rows.back();
+  for (const PlacedRow& title : rows.first(rows.size() - 1)) {
+    if (auto passed = pass_title(file, title, header, intake); !passed) return passed.error();
+  }
+  Layout layout{dialect, names_in(header.row)};
+  const std::uint64_t line = file.line_at(header.offset);
+  for (std::size_t i = 0; i < layout.names.size(); ++i) {
+    const auto& name = layout.names[i];
+    const Cell& cell = header.row.cells[i];
+    layout.padded = layout.padded || (!cell.quoted && cell.text != trimmed(cell.text));
+    if (name == "key" || name == "value") {
+      if (std::ranges::count(layout.names, name) > 1) {
+        return bad_line(line, fmt::format("two columns are called {}", excerpt(name)));
+      }
+      (name == "key" ? layout.key : layout.value) = i;
+    } else if (!name.empty()) {
+      intake.note(fmt::format("line {}: the column {} is not imported", line, excerpt(name)));
+    }
+  }
+  if (auto passed = file.consume(header.offset + header.row.size); !passed) return passed.error();
+  return layout;
+}
+
+/// The delimiter that splits the most rows in two. A tab is never there by chance.
+Result<char> guess_delimiter(const TextFile& file, Dialect dialect) {
+  const auto pairs = [&](char delimiter) {
+    return std::ranges::count_if(sample(file, {delimiter, dialect.quotes, dialect.trim}),
+                                 [](const PlacedRow& each) { return each.row.cells.size() == 2; });
+  };
+  char best = dialect.delimiter;
+  for (const char delimiter : common_delimiters) {
+    if (pairs(delimiter) > pairs(best)) best = delimiter;
+  }
+  if (pairs(best) == 0) return best;
+  if (dialect.delimiter == '\t' && pairs('\t') > 0) return '\t';
+  for (const char rival : common_delimiters) {
+    if (rival == best || pairs(rival) < pairs(best)) continue;
+    return bad_line(file.line(),
+                    fmt::format("both {} and {} split each row in two; give --delimiter",
+                                excerpt({&best, 1}), excerpt({&rival, 1})));
+  }
+  return best;
+}
+
+}  // namespace
+
+std::vector<std::string> names_in(const Row& row) {
+  std::vector<std::string> names;
+  names.reserve(row.cells.size());
+  for (const Cell& cell : row.cells) {
+    // After a padding space a quote does not open a cell, yet the name is plain to see.
+    auto name = trimmed(cell.text);
+    if (name.size() > 2 && name.starts_with('"') && name.ends_with('"')) {
+      name = name.substr(1, name.size() - 2);
+    }
+    names.push_back(lower_case(name));
+  }
+  return names;
+}
+
+Result<Layout> read_layout(TextFile& file, const TableOptions& options, const Intake& intake) {
+  const auto declared = declared_delimiter(file.text());
+  for (auto lines = std::max(options.skip_lines, declared ? 1U : 0U);
+       lines > 0 && !(file.ended() && file.text().empty()); --lines) {
+    if (auto skipped = skip_line(file); !skipped) return skipped.error();
+  }
+  const auto known = options.delimiter ? options.delimiter : declared;
+  Dialect dialect{known.value_or(options.usual_delimiter), !options.no_quotes, options.trim};
+
+  std::string candidates(1, dialect.delimiter);
+  if (!known) candidates.append(common_delimiters).append(rare_delimiters);
+  for (const char delimiter : options.no_header ? "" : candidates) {
+    const Dialect candidate{delimiter, dialect.quotes, dialect.trim};
+    const auto rows = sample(file, candidate);
+    const auto header = std::ranges::find_if(rows, is_header);
+    if (header != rows.end())
+      return read_header(file, candidate, {rows.begin(), header + 1}, intake);
+  }
+
+  if (!known) {
+    const auto guessed = guess_delimiter(file, dialect);
+    if (!guessed) return guessed.error();
+    dialect.delimiter = *guessed;
+  }
+  if (const auto rows = sample(file, dialect); !rows.empty() && !options.no_header) {
+    intake.note(fmt::format("there is no key,value header, so {} on line {} is taken for a key",
+                            excerpt(rows[0].row.cells[0].text), file.line_at(rows[0].offset)));
+  }
+  return Layout{dialect};
+}
+
+}  // namespace henge::cli

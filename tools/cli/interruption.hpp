@@ -1,0 +1,17 @@
+// Ctrl-C and its kin as a flag, for subcommands that have something to clean up.
+#pragma once
+
+#include "henge/result.hpp"
+
+namespace henge::cli {
+
+/// From now on SIGINT, SIGTERM, SIGHUP and SIGPIPE only make interrupted() true.
+void catch_interruptions();
+/// For any thread.
+bool interrupted();
+
+inline Error interruption() {
+  return {Errc::closed, "interrupted"};
+}
+
+}  // namespace henge::cli

@@ -1,0 +1,18 @@
+// A cluster's status as text for a person.
+#pragma once
+
+#include <string>
+
+#include "henge/status.hpp"
+
+namespace henge::cli {
+
+/// A heading, the members, and any moves and outages.
+std::string render_status(const Status& status);
+/// One character for each partition, by its primary, in lines of at most `columns`.
+std::string render_partitions(const Status& status, std::size_t columns);
+
+/// What keeps the cluster from being settled: "b is down", "12 copies to move".
+std::string unsettled_because(const Status& status);
+
+}  // namespace henge::cli

@@ -48,7 +48,7 @@ std::vector<Index> by_name_hash(const Problem& problem) {
                          [&](const Member* member) { return problem.hash(member->name); });
   std::vector<Index> order(problem.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](Index member) { return hashes[member]; });
+  std::ranges::sort(order, {}, [&](Index member) { return std::pair(hashes[member], member); });
   return order;
 }
 

@@ -120,8 +120,9 @@ std::uint16_t permutation_hash(std::uint64_t key, std::uint16_t shards) {
 Rows place_numbered(const Problem& problem) {
   std::vector<Index> member_of(problem.size());
   std::iota(member_of.begin(), member_of.end(), 0);
-  std::ranges::stable_sort(member_of, {},
-                           [&](Index member) { return problem.members[member]->number; });
+  std::ranges::sort(member_of, {}, [&](Index member) {
+    return std::pair(problem.members[member]->number, member);
+  });
 
   Rows rows(problem.options.partitions);
   for (Index partition = 0; partition < rows.size(); ++partition) {

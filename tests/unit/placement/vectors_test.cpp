@@ -113,9 +113,9 @@ TEST_CASE("ring gives each position to the first point at or after it") {
     for (const char name : names) members.push_back({.name = {name}});
     for (const auto& [key, owner] : owners.as_object()) {
       // The one partition stands where the key does.
-      const auto hash = [&vector, key = key](std::string_view bytes) {
+      const auto hash = [&vector, wanted = key](std::string_view bytes) {
         const json::value& position =
-            bytes.size() == 8 ? vector.at("key_positions").at(key)
+            bytes.size() == 8 ? vector.at("key_positions").at(wanted)
                               : vector.at("vnode_positions").at(bytes.substr(2)).at(bytes[0] - '0');
         return position.to_number<std::uint64_t>();
       };

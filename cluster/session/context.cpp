@@ -37,6 +37,7 @@ SessionContext::SessionContext(Host& host, Options options)
 void SessionContext::tick() {
   const Instant now = host_.now();
   started_at_ = started_at_.value_or(now);
+  latencies_.tick(commands_);
   Account* worst = nullptr;
   for (auto& [id, account] : accounts_) {
     session::ClientState& client = *account.client;

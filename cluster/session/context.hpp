@@ -9,6 +9,7 @@
 #include <string_view>
 
 #include "cluster/node/host.hpp"
+#include "cluster/session/latencies.hpp"
 
 namespace henge::cluster {
 
@@ -39,6 +40,7 @@ class SessionContext {
   /// Commands that clients have sent since the node started.
   std::uint64_t commands() const { return commands_; }
   std::size_t sessions() const { return accounts_.size(); }
+  Latencies& latencies() { return latencies_; }
 
   // The rest is for sessions.
 
@@ -82,6 +84,7 @@ class SessionContext {
   std::map<std::uint64_t, Account> accounts_;
   std::uint64_t last_id_ = 0;
   std::uint64_t commands_ = 0;
+  Latencies latencies_;
   std::size_t unsent_bytes_ = 0;
   std::size_t held_bytes_ = 0;
 };

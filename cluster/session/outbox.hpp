@@ -18,6 +18,8 @@ class Outbox {
 
   /// Tickets whose replies are missing or wait behind a missing one.
   std::size_t outstanding() const { return reserved_ - released_; }
+  std::uint64_t next_ticket() const { return reserved_; }
+  bool has_released(std::uint64_t ticket) const { return ticket < released_; }
   bool ready() const { return !tail_.empty(); }
   /// Swaps the next whole replies into `buffer`: all that are ready, unless they are megabytes.
   void take(std::string& buffer);

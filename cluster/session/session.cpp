@@ -43,6 +43,11 @@ engine::Key first_key(Arguments arguments) {
   return plausible ? engine::Key::of(arguments[1]) : engine::Key{};
 }
 
+Latencies::Kind kind_of(const Command* command) {
+  if (command == nullptr || command->scope != Scope::keys) return Latencies::Kind::other;
+  return changes_data(command->access) ? Latencies::Kind::write : Latencies::Kind::read;
+}
+
 }  // namespace
 
 class Session::Parts final : public session::ClientState, private Caller {
@@ -102,6 +107,7 @@ class Session::Parts final : public session::ClientState, private Caller {
       net::write_error(scratch_, "NOAUTH Authentication required.");
       command = nullptr;
     }
+    consider_timing(kind_of(command));
     if (command == nullptr) {
       if (transaction_) transaction_->doom();
     } else if (transaction_ && command->scope != Scope::control) {
@@ -117,6 +123,9 @@ class Session::Parts final : public session::ClientState, private Caller {
   void take_output(std::string& buffer) {
     output_announced_ = false;
     outbox_.take(buffer);
+    if (probe_ && outbox_.has_released(probed_ticket_)) {
+      context.latencies().finish(*std::exchange(probe_, std::nullopt), context.host().now());
+    }
     account_.has_sent = true;
     settle_account();
     if (outbox_.ready()) announce_output();
@@ -164,6 +173,13 @@ class Session::Parts final : public session::ClientState, private Caller {
       reader.pop();
     }
     return true;
+  }
+
+  /// Call it before the command takes its ticket.
+  void consider_timing(Latencies::Kind kind) {
+    if (!context.latencies().count(kind) || probe_) return;
+    probe_ = context.latencies().start(kind, context.host().now());
+    probed_ticket_ = outbox_.next_ticket();
   }
 
   bool has_room() const {
@@ -336,6 +352,9 @@ class Session::Parts final : public session::ClientState, private Caller {
   std::size_t submitted_bytes_ = 0;  ///< Since nothing was outstanding.
   std::size_t held_bytes_ = 0;
   std::size_t requests_ = 0;  ///< At the core, apart from those of jobs.
+
+  std::optional<Latencies::Probe> probe_;
+  std::uint64_t probed_ticket_ = 0;
 
   session::Watches watches_;
   std::unique_ptr<session::Transaction> transaction_;

@@ -19,6 +19,7 @@ std::optional<engine::Record> Keyspace::load(engine::Key key) {
   const auto stored = storage_.get(partition_, key);
   if (!stored) failure_ = stored.error();
   if (!stored || !*stored) return std::nullopt;
+  bytes_touched_ += (*stored)->size();
   const auto record = engine::decode_record(**stored);
   if (!record) failure_ = Error{Errc::corruption, "a stored record is damaged"};
   if (!record || !record->expired(now_)) return record;
@@ -30,6 +31,7 @@ void Keyspace::store(engine::Key key, const engine::Record& record) {
   if (failure_) return;
   workbench_.record.clear();
   engine::encode_record(record, workbench_.record);
+  bytes_touched_ += workbench_.record.size();
   storage_.put(partition_, key, workbench_.record);
   if (effects_ != nullptr) net::encode(Effect{key.bytes, workbench_.record}, *effects_);
   changed_ = true;

@@ -44,6 +44,8 @@ class Keyspace {
   bool untouched(engine::Key key, std::uint64_t stamp);
 
   bool changed() const { return changed_; }
+  /// Of the records read and written: the work done, which the request's size does not bound.
+  std::size_t bytes_touched() const { return bytes_touched_; }
   /// Set once a read has failed. From then on changes are ignored, and the reply is replaced.
   const std::optional<Error>& failure() const { return failure_; }
 
@@ -57,6 +59,7 @@ class Keyspace {
   Workbench& workbench_;
   std::string* effects_;
   bool changed_ = false;
+  std::size_t bytes_touched_ = 0;
   std::optional<Error> failure_;
 };
 

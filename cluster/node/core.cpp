@@ -322,6 +322,7 @@ Result<void> Core::flush() {
     parts.proposer.advance();
   }
   parts.commit();
+  context.turn_bytes = 0;
   if (context.failure) return *context.failure;
   context.peers.flush();
   return {};

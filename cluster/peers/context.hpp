@@ -79,6 +79,8 @@ struct Context : View {
   std::size_t queued_bytes = 0;
   /// Held by all replication logs; see Config::log_bytes.
   std::size_t logged_bytes = 0;
+  /// Of the records that requests have read and written in this turn.
+  std::size_t turn_bytes = 0;
   /// Copies that others are fetching from this node.
   std::size_t transfers_out = 0;
   /// Numbers the probes of all partitions.

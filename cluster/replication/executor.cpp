@@ -33,6 +33,7 @@ void Executor::run_on_keys(bool writes, const Debt& debt, Command command) {
   Keyspace keys(context_.storage, copy_.partition(), context_.wall_time, workshop_.workbench,
                 followers_.empty() ? nullptr : &effects_);
   command(keys, workshop_.reply);
+  context_.turn_bytes += keys.bytes_touched();
   if (keys.changed() && !std::exchange(open_, true)) {
     workshop_.open_entries.push_back(copy_.partition());
     context_.agenda.wake(copy_.partition());

@@ -14,6 +14,17 @@ constexpr int return_trip_divisor = 10;
 /// Serial numbers start anywhere in this range, so that a reply meant for an earlier run of this
 /// node matches nothing, and never wrap.
 constexpr std::uint64_t serial_range = std::uint64_t{1} << 50;
+/// A few bytes of request can read and rewrite a large value. Past this much work in one turn the
+/// other requests wait, until the next tick at most, so that heartbeats and memory are kept in
+/// hand.
+constexpr std::size_t max_turn_bytes = std::size_t{64} << 20;
+
+bool may_run(const Context& context, const Primary& primary, Access access) {
+  const bool backups_lag =
+      context.logged_bytes > context.config.log_bytes + context.config.queue_bytes;
+  return primary.serves(access) && context.turn_bytes < max_turn_bytes &&
+         !(backups_lag && changes_data(access));
+}
 
 }  // namespace
 
@@ -72,7 +83,8 @@ bool Router::run_at_once(const Request& request, const Debt& debt) {
   Primary* primary = replicas_.primary(request.partition);
   const Route& route = routes_[raw(request.partition)];
   if (primary == nullptr || !route.waiting.empty() || !route.sent.empty() ||
-      !primary->serves(request.access) || context_.queued_bytes > context_.config.queue_bytes) {
+      !may_run(context_, *primary, request.access) ||
+      context_.queued_bytes > context_.config.queue_bytes) {
     return false;
   }
   primary->executor().run(request, debt);
@@ -103,7 +115,7 @@ void Router::advance(Partition partition) {
   if (context_.map[partition].primary != context_.self) {
     forward_waiting(partition, route);
   } else if (Primary* primary = replicas_.primary(partition); primary != nullptr && !route.closed) {
-    while (!route.waiting.empty() && primary->serves(route.waiting.front().access)) {
+    while (!route.waiting.empty() && may_run(context_, *primary, route.waiting.front().access)) {
       const Pending pending = std::move(route.waiting.front());
       route.waiting.pop_front();
       forget(pending);

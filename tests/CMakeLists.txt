@@ -43,3 +43,5 @@ target_link_libraries(henge_history PUBLIC fmt::fmt)
 henge_test(history_tests unit/history henge_history)
 
 add_subdirectory(simulation)
+
+henge_test(commands_tests unit/commands henge_core)

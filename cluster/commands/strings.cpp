@@ -96,7 +96,7 @@ void overwrite(Call& call, engine::Key key, const engine::Record& old, std::size
                std::string_view patch) {
   if (offset + patch.size() > net::max_value_bytes) {
     return call.fail(
-        fmt::format("ERR string exceeds maximum allowed size (a value is at most {} MiB)",
+        fmt::format("ERR string exceeds maximum allowed size (proto-max-bulk-len) of {} MiB",
                     net::max_value_bytes >> 20));
   }
   std::string value(std::max(old.value.size(), offset + patch.size()), '\0');

@@ -50,7 +50,7 @@ class Job final : private Caller {
   void ask(Partition partition, Access access, Arguments arguments) {
     ask(partition, access, arguments, changes_data(access));
   }
-  /// `writes` is for a request that changes what clients see though its access does not say so.
+  /// `writes` says whether it changes what clients see, where its access says otherwise.
   void ask(Partition partition, Access access, Arguments arguments, bool writes);
   /// For one of the core's operations, whose answer is OK.
   Core::Done expect();

@@ -1,0 +1,70 @@
+// A running node: the core with a disk, clocks, threads and sockets around it. `henge serve` and
+// henge::Node are both thin covers for this.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "cluster/node/config.hpp"
+#include "henge/options.hpp"
+#include "henge/result.hpp"
+#include "henge/status.hpp"
+#include "net/resp.hpp"
+
+namespace henge::runtime {
+
+/// A node's state at one moment, for monitoring.
+struct Vitals {
+  Status status;
+  cluster::Counters counters;
+  /// The map records this start, and every partition of which the node is the primary is serving.
+  bool serving = false;
+  std::uint64_t commands = 0;
+  std::uint64_t clients = 0;
+  std::uint64_t partition_bytes_sent = 0;
+  std::uint64_t partition_bytes_received = 0;
+};
+
+/// Thread-safe. It installs no signal handler and has no global state.
+class Runtime {
+ public:
+  /// Founds, joins or restarts. Returns once the node listens and, if it is alone, serves: a
+  /// restarted member does not wait for its peers. With no `options.listen` it opens no socket,
+  /// unless there is a `default_listen`: then it takes the address that it last had, or that one.
+  static Result<std::unique_ptr<Runtime>> open(NodeOptions options,
+                                               std::string_view default_listen = {});
+  /// Closes it. No other call may be under way.
+  ~Runtime();
+
+  const std::string& name() const;
+  /// The HOST:PORT that others dial. Empty with no socket.
+  const std::string& address() const;
+
+  /// Runs the commands in order, as one client would, and appends a reply in RESP2 for each. A
+  /// command for a local key runs on the caller's thread. The commands must leave no MULTI or WATCH
+  /// open. After Errc::uncertain any may have been applied; after another error none was.
+  Result<void> call(std::span<const net::Arguments> commands, std::string& replies);
+
+  Result<Vitals> vitals();
+
+  /// Waits for the node's end, and gives nothing at the timeout. Success means that it has left its
+  /// cluster; an error, that it was removed, has failed or is closed (Errc::closed). A node that
+  /// has ended must still be closed.
+  std::optional<Result<void>> wait_for_end(std::chrono::milliseconds timeout);
+
+  /// Finishes the open requests if it can do so soon, syncs, and frees the port and the directory.
+  /// The node stays a member. Later calls get Errc::closed. It may be called again.
+  void close();
+
+ private:
+  class Parts;
+  explicit Runtime(std::unique_ptr<Parts> parts);
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace henge::runtime

@@ -41,6 +41,7 @@ target_compile_definitions(placement_tests PRIVATE
 henge_library(henge_history tests/history)
 target_link_libraries(henge_history PUBLIC fmt::fmt)
 henge_test(history_tests unit/history henge_history)
+henge_test(map_tests unit/map henge_core)
 
 add_subdirectory(simulation)
 

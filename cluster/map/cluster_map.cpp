@@ -4,44 +4,42 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
+#include <unordered_map>
+#include <unordered_set>
 
 #include "net/codec.hpp"
 
 namespace henge::cluster {
 namespace {
 
-using MemberIds = std::set<MemberId>;
-
-bool distinct_members(std::vector<MemberId> holders, const MemberIds& members) {
-  std::ranges::sort(holders);
-  return std::ranges::adjacent_find(holders) == holders.end() &&
-         std::ranges::all_of(holders, [&](MemberId id) { return members.contains(id); });
+template <class Holders, class Visit>
+void for_each_holder(Holders& assignment, Visit visit) {
+  visit(assignment.primary);
+  std::ranges::for_each(assignment.backups, visit);
+  std::ranges::for_each(assignment.wanted, visit);
 }
 
-bool consistent(const Assignment& assignment, const MemberIds& members) {
-  auto holders = assignment.backups;
-  holders.push_back(assignment.primary);
-  return distinct_members(std::move(holders), members) && !assignment.wanted.empty() &&
-         distinct_members(assignment.wanted, members);
-}
-
-bool consistent(const ClusterMap& map) {
-  MemberIds members;
-  for (const Member& member : map.members) {
-    if (!members.insert(member.id).second || member.standing > Standing::removed ||
-        !std::isfinite(member.weight) || member.weight < 0) {
-      return false;
-    }
-  }
-  return members.size() <= max_members && map.settings.partitions == map.partitions.size() &&
-         !map.partitions.empty() && map.partitions.size() <= max_partitions &&
-         (map.store.keeper ? members.contains(*map.store.keeper) : map.store.etcd.has_value()) &&
-         std::ranges::all_of(map.partitions,
-                             [&](const Assignment& each) { return consistent(each, members); });
+bool distinct(const std::vector<MemberId>& ids) {
+  return std::ranges::all_of(ids, [&](MemberId id) { return std::ranges::count(ids, id) == 1; });
 }
 
 }  // namespace
+
+bool ClusterMap::consistent() const {
+  std::unordered_set<MemberId> ids;
+  bool sound = members.size() <= max_members && settings.partitions == partitions.size() &&
+               !partitions.empty() && partitions.size() <= max_partitions;
+  for (const Member& member : members) {
+    sound = sound && ids.insert(member.id).second && member.standing <= Standing::removed &&
+            std::isfinite(member.weight) && member.weight >= 0;
+  }
+  for (const Assignment& each : partitions) {
+    for_each_holder(each, [&](MemberId id) { sound = sound && ids.contains(id); });
+    sound = sound && !each.wanted.empty() && distinct(each.wanted) && distinct(each.backups) &&
+            std::ranges::count(each.backups, each.primary) == 0;
+  }
+  return sound && (store.keeper ? ids.contains(*store.keeper) : store.etcd.has_value());
+}
 
 bool Assignment::in_sync(MemberId member) const {
   return member == primary || std::ranges::find(backups, member) != backups.end();
@@ -89,8 +87,14 @@ std::string to_string(ClusterId id) {
 }
 
 std::string encode_map(const ClusterMap& map) {
+  std::unordered_map<MemberId, MemberId> places;
+  for (const Member& member : map.members) places.emplace(member.id, MemberId{places.size()});
+  ClusterMap compact = map;
+  for (Assignment& each : compact.partitions) {
+    for_each_holder(each, [&](MemberId& id) { id = places.at(id); });
+  }
   std::string bytes = net::encoded(map_format);
-  net::encode(map, bytes);
+  net::encode(compact, bytes);
   return bytes;
 }
 
@@ -103,9 +107,16 @@ Result<ClusterMap> decode_map(std::string_view bytes) {
                              format, map_format)};
   }
   auto map = net::decoded<ClusterMap>(decoder.rest());
-  if (format != map_format || !map || !consistent(*map)) {
-    return Error{Errc::corruption, "the cluster map is damaged"};
+  const Error damaged{Errc::corruption, "the cluster map is damaged"};
+  if (format != map_format || !map) return damaged;
+  bool in_range = true;
+  for (Assignment& each : map->partitions) {
+    for_each_holder(each, [&](MemberId& place) {
+      in_range = in_range && raw(place) < map->members.size();
+      if (in_range) place = map->members[raw(place)].id;
+    });
   }
+  if (!in_range || !map->consistent()) return damaged;
   return std::move(*map);
 }
 

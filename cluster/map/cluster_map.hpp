@@ -124,6 +124,8 @@ struct ClusterMap {
   bool holds_data(MemberId id) const;
   /// Whether peers should talk to it.
   bool admits(MemberId id) const;
+  /// Within the limits, and every holder is a member, once.
+  bool consistent() const;
 
   const Assignment& operator[](Partition partition) const { return partitions[raw(partition)]; }
   Assignment& operator[](Partition partition) { return partitions[raw(partition)]; }
@@ -133,6 +135,7 @@ struct ClusterMap {
 
 std::string to_string(ClusterId id);
 
+/// The format number, then the map, with each holder given by its place among the members.
 std::string encode_map(const ClusterMap& map);
 /// Refuses a newer format by name, and any map that contradicts itself.
 Result<ClusterMap> decode_map(std::string_view bytes);

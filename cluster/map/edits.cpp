@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "cluster/map/plan.hpp"
 
@@ -94,8 +95,10 @@ void forfeit(Assignment& assignment, MemberId member) {
 }
 
 Result<void> remove_members(ClusterMap& map, const std::vector<MemberId>& ids, bool accept_loss) {
-  for (const MemberId id : ids) set_standing(map, *map.find(id), Standing::removed);
-  if (auto planned = replan(map); !planned) return planned;
+  if (std::ranges::any_of(ids, [&](MemberId id) { return map.admits(id); })) {
+    for (const MemberId id : ids) set_standing(map, *map.find(id), Standing::removed);
+    if (auto planned = replan(map); !planned) return planned;
+  }
   for (const MemberId id : ids) {
     const auto last_copies = std::ranges::count_if(map.partitions, [&](const Assignment& each) {
       return each.in_sync(id) && !map.admits(each.primary) &&
@@ -225,13 +228,13 @@ void forget_if_drained(ClusterMap& map, MemberId member) {
 
 Result<void> set_weight(ClusterMap& map, MemberId member, double weight) {
   if (!map.admits(member)) return no_such_member();
-  map.find(member)->weight = weight;
+  if (std::exchange(map.find(member)->weight, weight) == weight) return {};
   if (auto valid = check(*map.find(member)); !valid) return valid;
   return replan(map);
 }
 
 Result<void> set_replicas(ClusterMap& map, std::uint32_t replicas) {
-  map.settings.replicas = replicas;
+  if (std::exchange(map.settings.replicas, replicas) == replicas) return {};
   if (auto valid = check(map.settings); !valid) return valid;
   return replan(map);
 }

@@ -53,7 +53,7 @@ struct Core::Parts {
   void set_link(MemberId peer, Lane lane, bool up);
   void cut_off_peers();
   bool on(MemberId from, const Message& message);
-  bool on(MemberId from, const Swap& swap);
+  void on(MemberId from, const Swap& swap);
   void check_space();
   bool may_depart() const;
 
@@ -130,6 +130,8 @@ void Core::Parts::adopt(ClusterMap map) {
   announce_changes(context, map);
   const Member* before = context.map.find(context.self);
   const bool was_leaving = before != nullptr && before->standing == Standing::leaving;
+  context.last_change = diff(context.map, map);
+  if (context.last_change->result() != map.version) context.last_change.reset();
   context.map = std::move(map);
   context.encoded_map = encode_map(context.map);
   context.storage.put_note(map_note, context.encoded_map);
@@ -217,22 +219,25 @@ bool Core::Parts::on(MemberId from, const Message& message) {
     auto map = decode_map(update->map);
     if (!map) return false;
     adopt(std::move(*map));
+  } else if (const auto* delta = std::get_if<MapDelta>(&message)) {
+    if (delta->result() <= context.map.version || delta->base.generation < context.fence)
+      return true;
+    auto map = patched(context.map, *delta);
+    if (!map) return false;
+    adopt(std::move(*map));
   } else if (const auto* swap = std::get_if<Swap>(&message)) {
-    return on(from, *swap);
+    on(from, *swap);
   } else {
     proposer.on(std::get<SwapReply>(message));
   }
   return true;
 }
 
-bool Core::Parts::on(MemberId from, const Swap& swap) {
-  auto next_map = decode_map(swap.map);
-  if (!next_map) return false;
-  keeper.swap(swap.base, std::move(*next_map), [this, from, id = swap.id](bool accepted) {
+void Core::Parts::on(MemberId from, const Swap& swap) {
+  keeper.swap(swap.delta, [this, from, id = swap.id](bool accepted) {
     context.peers.send_map(from, Lane::control);
     context.peers.send(from, Lane::control, SwapReply{id, accepted});
   });
-  return true;
 }
 
 void Core::Parts::check_space() {

@@ -22,18 +22,15 @@ bool Keeper::in_office() const {
          context_.map.version.generation >= context_.fence;
 }
 
-void Keeper::swap(Version base, ClusterMap next_map, Answer answer) {
+void Keeper::swap(const MapDelta& delta, Answer answer) {
   if (committing_) return losers_.push_back(std::move(answer));
-  if (!in_office() || base != context_.map.version || next_map.cluster != context_.map.cluster ||
-      next_map.partitions.size() != context_.map.partitions.size() ||
-      next_map.version != Version{base.generation, next(base.epoch)}) {
-    return answer(false);
-  }
+  auto next_map = in_office() ? patched(context_.map, delta) : std::nullopt;
+  if (!next_map) return answer(false);
   // Nobody, this node included, acts on the new map until it is durable.
   committing_ = true;
-  context_.storage.put_note(map_note, encode_map(next_map));
+  context_.storage.put_note(map_note, encode_map(*next_map));
   context_.commit();
-  context_.storage.sync([this, committed = std::move(next_map),
+  context_.storage.sync([this, committed = std::move(*next_map),
                          answer = std::move(answer)](const Result<void>& synced) {
     if (!synced) context_.fail(synced.error());
     if (!context_.failure) finish(committed, answer);

@@ -16,7 +16,7 @@ class Keeper {
   Keeper(Context& context, std::function<void(ClusterMap)> adopt);
 
   /// `answer` runs once the node has a map that shows the outcome, if there is a newer one.
-  void swap(Version base, ClusterMap next_map, Answer answer);
+  void swap(const MapDelta& delta, Answer answer);
   void on(const Report& report);
 
  private:

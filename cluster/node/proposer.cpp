@@ -66,11 +66,10 @@ void Proposer::send(ClusterMap next_map) {
   force();
 
   if (keeper == context_.self) {
-    keeper_.swap(base, std::move(next_map), [this, id](bool accepted) { finish(id, accepted); });
+    keeper_.swap(diff(context_.map, next_map), [this, id](bool accepted) { finish(id, accepted); });
   } else if (keeper) {
     context_.peers.send_map(*keeper, Lane::control, {base.generation, context_.map.store.since});
-    const std::string bytes = encode_map(next_map);
-    context_.peers.send(*keeper, Lane::control, Swap{id, base, bytes});
+    context_.peers.send(*keeper, Lane::control, Swap{id, diff(context_.map, next_map)});
   } else {
     context_.host.swap_in_etcd(context_.map, next_map, [this, id](Result<SwapAnswer> answer) {
       if (!answer) return finish(id, std::nullopt);

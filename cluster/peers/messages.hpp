@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "cluster/commands/request.hpp"
-#include "cluster/map/cluster_map.hpp"
+#include "cluster/map/delta.hpp"
 #include "cluster/node/host.hpp"
 
 namespace henge::cluster {
@@ -50,17 +50,17 @@ struct Grant {
   std::vector<Lease> leases;
 };
 
-/// On either lane, ahead of any message that rests on it.
+/// On either lane, ahead of any message that rests on it. A peer that has the map of the epoch
+/// before gets a MapDelta instead.
 struct MapUpdate {
   Version version;
   std::string_view map;
 };
 
-/// Asks the keeper to replace the map at `base`.
+/// Asks the keeper to change the map, if it is still at the delta's base.
 struct Swap {
   std::uint64_t id = 0;
-  Version base;
-  std::string_view map;
+  MapDelta delta;
 };
 
 struct SwapReply {
@@ -158,8 +158,8 @@ struct ForwardReply {
   std::optional<std::string_view> reply;
 };
 
-using Message =
-    std::variant<Heartbeat, Grant, MapUpdate, Swap, SwapReply, Replication, Forward, ForwardReply>;
+using Message = std::variant<Heartbeat, Grant, MapUpdate, MapDelta, Swap, SwapReply, Replication,
+                             Forward, ForwardReply>;
 
 void append_message(const Message& message, std::string& frame);
 /// Takes the first message off `frame`, into which it may point. False if it is malformed.

@@ -69,10 +69,16 @@ void Peers::send(MemberId id, Lane lane, const Message& message) {
 
 void Peers::send_map(MemberId id, Lane lane, Version needed) {
   Peer* peer = find(id);
-  if (peer == nullptr || peer->link(lane).map_sent >= needed) return;
-  if (peer->report && peer->report->version >= needed) return;
-  peer->link(lane).map_sent = view_.map.version;
-  send(id, lane, MapUpdate{view_.map.version, view_.encoded_map});
+  if (peer == nullptr) return;
+  Version& sent = peer->link(lane).map_sent;
+  const Version known = std::max(sent, peer->report ? peer->report->version : Version{});
+  if (known >= needed) return;
+  sent = view_.map.version;
+  if (view_.last_change && view_.last_change->base == known) {
+    send(id, lane, *view_.last_change);
+  } else {
+    send(id, lane, MapUpdate{view_.map.version, view_.encoded_map});
+  }
 }
 
 void Peers::flush() {

@@ -1,9 +1,10 @@
 // What a node knows at this moment: the time and the newest map.
 #pragma once
 
+#include <optional>
 #include <string>
 
-#include "cluster/map/cluster_map.hpp"
+#include "cluster/map/delta.hpp"
 #include "cluster/node/host.hpp"
 
 namespace henge::cluster {
@@ -17,6 +18,8 @@ struct View {
 
   ClusterMap map;
   std::string encoded_map;
+  /// From the epoch before, if this node had that map.
+  std::optional<MapDelta> last_change;
   /// Maps of earlier generations are rejected.
   Generation fence{};
   /// The map records this start, so it is no older than anything this node did before.

@@ -97,7 +97,7 @@ void Router::enqueue(Partition partition, Pending pending) {
   context_.queued_bytes += sizeof(Pending) + pending.arguments.size();
   if (stopped_) return fail(partition, pending, false, "this node is stopping");
   if (overloaded) return fail(partition, pending, false, "too many requests are waiting");
-  pending.id = ++last_serial_ * max_partitions + raw(partition);
+  pending.serial = ++last_serial_;
   routes_[raw(partition)].waiting.push_back(std::move(pending));
   context_.agenda.wake(partition);
 }
@@ -149,6 +149,7 @@ void Router::forward_waiting(Partition partition, Route& route) {
       fail(partition, pending, false, "its primary was not ready in time");
       continue;
     }
+    pending.id = ++last_serial_ * max_partitions + raw(partition);
     context_.peers.send(primary, Lane::data,
                         Forward{pending.id, partition, route.term, pending.access, pending.resp3,
                                 patience, pending.arguments});
@@ -190,7 +191,7 @@ Router::Pending Router::take_sent(Route& route, const std::deque<Pending>::itera
 }
 
 void Router::requeue(Route& route, Pending pending) {
-  const auto place = std::ranges::upper_bound(route.waiting, pending.id, {}, &Pending::id);
+  const auto place = std::ranges::upper_bound(route.waiting, pending.serial, {}, &Pending::serial);
   route.waiting.insert(place, std::move(pending));
 }
 

@@ -50,12 +50,15 @@ class Router final : public Gateway {
   };
 
   struct Pending {
-    std::uint64_t id = 0;  ///< Rises with each request. Its low bits are the partition.
+    std::uint64_t serial = 0;  ///< Rises with each request.
     Access access = Access::read;
     bool resp3 = false;
     std::string arguments;
     Debt debt;
     Origin* origin = nullptr;  ///< Null for a request of this node's own clients.
+    /// New each time it is sent, so that no late reply to an earlier try is taken for this one's.
+    /// Its low bits are the partition.
+    std::uint64_t id = 0;
   };
 
   struct Route {

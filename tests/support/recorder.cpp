@@ -91,7 +91,7 @@ std::optional<std::string> Recorder::finish(const std::string& address) {
   Connection connection(address);
   std::map<std::string, std::string> last_values;
   for (const std::string& key : keys_) {
-    const std::string value = connection({"GET", key});
+    std::string value = connection({"GET", key});
     if (value.starts_with('-')) return value;
     last_values[key] = value == "(nil)" ? "" : value;
   }

@@ -30,7 +30,7 @@ henge_defaults(henge_harness)
 target_compile_options(henge_harness PRIVATE -O0)
 target_compile_definitions(henge_harness PRIVATE HENGE_PROGRAM="$<TARGET_FILE:henge_program>")
 target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli henge_history)
-henge_test(cluster_tests cluster henge_harness)
+henge_test(cluster_tests cluster henge_harness Boost::json)
 add_dependencies(cluster_tests henge_program)
 
 find_package(rapidcheck REQUIRED)

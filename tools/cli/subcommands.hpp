@@ -23,6 +23,7 @@ void add_check(Command program);
 // Planning and measuring.
 void add_demo(Command program);
 void add_bench(Command program);
+void add_plan(Command program);
 
 /// In the order of --help.
 inline void add_subcommands(Command program) {
@@ -44,6 +45,7 @@ inline void add_subcommands(Command program) {
   // Planning and measuring.
   add_demo(program);
   add_bench(program);
+  add_plan(program);
 }
 
 }  // namespace henge::cli

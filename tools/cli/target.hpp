@@ -19,6 +19,8 @@ class Target {
   /// The same without --node.
   static const Target& declare_access(Command command);
 
+  /// Whether --node was given.
+  bool named() const { return !nodes_.empty(); }
   /// The members to ask, as HOST:PORT; never empty.
   std::vector<std::string> nodes() const;
   /// Reads the password file.

@@ -54,6 +54,13 @@ Token read_token(std::string_view bytes) {
   return {.kind = Reply::Kind::array, .number = type == '%' ? 2 * *number : *number, .size = size};
 }
 
+/// An array is still empty.
+Reply reply_of(const Token& token) {
+  return {.kind = token.kind,
+          .text = std::string(token.text),
+          .integer = token.kind == Reply::Kind::integer ? token.number : 0};
+}
+
 }  // namespace
 
 void ReplyReader::feed(std::string_view bytes) {
@@ -72,8 +79,7 @@ Result<std::optional<Reply>> ReplyReader::next() {
       return Error{Errc::corruption, "the server's reply is not in Redis's protocol"};
     }
     start_ += token.size;
-    Reply reply{.kind = token.kind, .text = std::string(token.text)};
-    if (token.kind == Reply::Kind::integer) reply.integer = token.number;
+    Reply reply = reply_of(token);
     if (token.kind == Reply::Kind::array && token.number > 0) {
       open_.push_back({std::move(reply), static_cast<std::size_t>(token.number)});
       continue;
@@ -108,6 +114,14 @@ std::optional<std::string_view> take_reply(std::string_view& bytes) {
   const auto reply = bytes.substr(0, size);
   bytes.remove_prefix(size);
   return reply;
+}
+
+std::optional<Reply> take_parsed(std::string_view& bytes) {
+  const Token token = read_token(bytes);
+  if (token.state != Token::whole) return std::nullopt;
+  if (token.kind == Reply::Kind::array) return parse_reply(take_reply(bytes).value_or(""));
+  bytes.remove_prefix(token.size);
+  return reply_of(token);
 }
 
 std::optional<std::size_t> take_array(std::string_view& bytes) {

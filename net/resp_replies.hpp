@@ -49,6 +49,9 @@ std::optional<Reply> parse_reply(std::string_view bytes);
 /// Removes one whole reply from the front of `bytes` and returns it unparsed.
 std::optional<std::string_view> take_reply(std::string_view& bytes);
 
+/// As take_reply(), but parsed.
+std::optional<Reply> take_parsed(std::string_view& bytes);
+
 /// Removes an array's header from the front of `bytes` and returns its size.
 std::optional<std::size_t> take_array(std::string_view& bytes);
 

@@ -1,6 +1,7 @@
 // What a Store's commands travel over: straight into a node in this process, or over sockets.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <initializer_list>
 #include <span>
@@ -13,6 +14,9 @@
 #include "net/resp_replies.hpp"
 
 namespace henge::api {
+
+/// Keeps a deadline within the clock's range.
+inline constexpr std::chrono::milliseconds longest_timeout = std::chrono::years(10);
 
 /// Where a command goes, and whether it may be sent again when its outcome is unknown.
 enum class Intent { read_key, write_key, read_cluster, change_cluster };
@@ -53,7 +57,7 @@ class Channel {
   }
 
  protected:
-  /// Fills in a reply for each unit, with fold_reply(). An error means that nothing was sent.
+  /// Fills in a reply for each unit, with fold_reply(). An error is that of every unit.
   virtual Result<void> exchange(const Pipeline& pipeline, std::span<net::Reply> replies) = 0;
 
  private:

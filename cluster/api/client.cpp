@@ -21,8 +21,6 @@ constexpr auto first_pause = 2ms;
 constexpr auto longest_pause = 100ms;
 /// A read that takes longer is tried through another node, with twice the time.
 constexpr auto first_read_limit = 2s;
-/// Keeps a deadline within the clock's range.
-constexpr std::chrono::milliseconds longest_timeout = std::chrono::years(10);
 
 using Units = std::vector<std::size_t>;
 

@@ -10,6 +10,9 @@ namespace {
 constexpr std::array<std::string_view, 1> multi{"MULTI"};
 constexpr std::array<std::string_view, 1> exec{"EXEC"};
 
+/// Keeps the sum with any clock's time within 64 bits, so that a node never refuses it.
+constexpr std::chrono::milliseconds longest_life = std::chrono::milliseconds::max() / 2;
+
 /// What decides a key's partition, whatever their number.
 std::string_view hashed_part(std::string_view key) {
   const auto tag = cluster::hash_tag(key);
@@ -83,8 +86,12 @@ SetCommand::SetCommand(std::string_view key, std::string_view value, Expiry expi
   if (expiry.kind() == Expiry::Kind::keep) {
     add({"KEEPTTL"});
   } else if (expiry.kind() != Expiry::Kind::never) {
-    time_ = std::to_string(expiry.time().count());
-    add({expiry.kind() == Expiry::Kind::after ? "PX" : "PXAT", time_});
+    // SET refuses a time that is not positive, and in a transaction the other writes would go on.
+    // The first millisecond of 1970 has the meaning that was asked for: the key is gone.
+    const bool relative = expiry.kind() == Expiry::Kind::after && expiry.time().count() > 0;
+    const auto time = relative ? std::min(expiry.time(), longest_life) : expiry.time();
+    time_ = std::to_string(std::max<std::int64_t>(time.count(), 1));
+    add({relative ? "PX" : "PXAT", time_});
   }
 }
 

@@ -103,7 +103,6 @@ Result<void> Directory::learn_map(const std::string& address, Link& link,
 }
 
 void Directory::plan_routes() {
-  // The seeds come first, so that status and admin commands go where the user pointed them.
   Routes routes{.addresses = seeds_};
   auto& addresses = routes.addresses;
   std::map<std::string, bool> staying;
@@ -125,8 +124,9 @@ void Directory::plan_routes() {
   const auto failed_at = [&](const std::string& address) {
     return contacts_[address].failed_at.value_or(Clock::time_point::min());
   };
-  std::ranges::stable_sort(addresses, {}, [&](const std::string& address) {
-    return std::pair(failed_at(address), leaving(address));
+  std::ranges::sort(addresses, {}, [&](const std::string& address) {
+    // The seeds come first, so that status and admin commands go where the user pointed them.
+    return std::tuple(failed_at(address), leaving(address), std::ranges::find(seeds_, address));
   });
 
   std::map<cluster::MemberId, std::size_t> index_of;

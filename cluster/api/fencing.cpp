@@ -54,12 +54,12 @@ class Fencing {
                !silent_.contains({member.id, member.address});
       });
       if (stranger == newest_.members.end()) return {};
-      // A copy, as meeting it may bring a newer map.
-      const Member member = *stranger;
-      const auto met = meet(member);
+      // Copies, as meeting it may bring a newer map.
+      const std::pair attempt(stranger->id, stranger->address);
+      const auto met = meet(Member(*stranger));
       if (met) continue;
       if (met.error().code == Errc::unauthorized) return met.error();
-      silent_.insert({member.id, member.address});
+      silent_.insert(attempt);
     }
   }
 

@@ -7,9 +7,17 @@
 #include "henge/store.hpp"
 
 namespace henge {
+namespace {
+
+Error no_lease() {
+  return {Errc::invalid_argument, "a lease must be a millisecond or more"};
+}
+
+}  // namespace
 
 Result<std::optional<Lock>> Store::try_lock(std::string_view name,
                                             std::chrono::milliseconds lease) {
+  if (lease.count() <= 0) return no_lease();
   std::random_device random;
   auto owner = fmt::format("{:08x}{:08x}{:08x}{:08x}", random(), random(), random(), random());
   auto key = fmt::format("{{lock:{}}}", name);
@@ -45,6 +53,7 @@ Lock::~Lock() {
 }
 
 Result<bool> Lock::renew(std::chrono::milliseconds lease) {
+  if (lease.count() <= 0) return no_lease();
   if (!channel_) return false;
   return api::SetCommand(key_, owner_, lease, {"IFEQ", owner_}).run(*channel_);
 }

@@ -105,7 +105,7 @@ Result<TlsContext> load_tls(const TlsOptions& options) {
   if (options.cert.empty() != options.key.empty()) {
     return Error{Errc::invalid_argument, "a TLS certificate and its key must be given together"};
   }
-  const TlsContext context(SSL_CTX_new(TLS_client_method()), SSL_CTX_free);
+  TlsContext context(SSL_CTX_new(TLS_client_method()), SSL_CTX_free);
   SSL_CTX* raw = context.get();
   if (raw == nullptr) return Error{Errc::io, "TLS: " + take_tls_error()};
   SSL_CTX_set_min_proto_version(raw, TLS1_2_VERSION);

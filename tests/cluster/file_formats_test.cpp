@@ -71,7 +71,8 @@ TEST_CASE("CSV as people save it reads as the clean file does") {
                "key,value\rcafé,007\rb,\"x,;\ny\"\r"s,
                "\n\nkey,value\n\ncafé,007\n,\n  \n\"\",\"\"\nb,\"x,;\ny\"\n\n"s,
                "key;value\ncafé;007\nb;\"x,;\ny\"\n"s, "café;007\nb;\"x,;\ny\"\n"s,
-               "sep=;\ncafé;007\nb;\"x,;\ny\"\n"s, "key\tvalue\ncafé\t007\nb\t\"x,;\ny\"\n"s,
+               "sep=;\ncafé;007\nb;\"x,;\ny\"\n"s, "café,007,\nb,\"x,;\ny\",\n"s,
+               "key\tvalue\ncafé\t007\nb\t\"x,;\ny\"\n"s,
                "Sessions of March,\n\nkey,value\ncafé,007\nb,\"x,;\ny\"\n"s,
                "VALUE,Key\n007,café\n\"x,;\ny\",b\n"s, "key, value\ncafé,007\nb,\"x,;\ny\"\n"s,
                ",key,value,\n0,café,007,\n1,b,\"x,;\ny\",\n"s,
@@ -88,7 +89,9 @@ TEST_CASE("CSV as people save it reads as the clean file does") {
 TEST_CASE("a CSV file that could be misread is refused with its line and the cause") {
   const auto [bytes, line, cause] = GENERATE(table<std::string, std::string, std::string>({
       {"key,value\na,\"1\n2\"\nb,1,5\n", "line 4:", "3 cells"},
-      {"key,value\r\na,1\r\nb\r\n", "line 3:", "1 cell,"},
+      {"key,value\r\na,1\r\nb\r\n", "line 3:", "'b' is alone"},
+      {"a, 1\nb, 2\n", "line 1:", "--trim"},
+      {"Sessions,\n,\na,1\n", "line 1:", "looks like a title"},
       {"key,value\na,\"1\nb,2\n", "line 2:", "never closed"},
       {"key,value\na,\"1\" inch\n", "line 2:", "closing quote"},
       {"key,value\na,1\ncaf\xe9,2\n", "line 3:", "--encoding"},

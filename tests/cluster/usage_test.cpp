@@ -1,7 +1,7 @@
 // What the program does before it talks to any cluster.
 #include <catch2/catch.hpp>
 
-#include "tests/support/process.hpp"
+#include "tests/support/connection.hpp"
 #include "tools/cli/text.hpp"
 #include "tools/cli/values.hpp"
 #include "tools/cli/workload.hpp"
@@ -19,9 +19,10 @@ TEST_CASE("--version names the version and the formats") {
 }
 
 TEST_CASE("wrong usage exits 2 and writes only to stderr") {
-  const auto wrong = run_henge(GENERATE(
-      Strings{}, Strings{"frobnicate"}, Strings{"--frob"}, Strings{"get"}, Strings{"keeper"},
-      Strings{"get", "k", "--node", "nowhere"}, Strings{"set-replicas", "-1"}));
+  const auto wrong = run_henge(GENERATE(Strings{}, Strings{"frobnicate"}, Strings{"keeper"},
+                                        Strings{"get", "--node", free_address()},
+                                        Strings{"get", "k", "--node", "127.0.0.1"},
+                                        Strings{"set-replicas", "-1", "--node", free_address()}));
   CHECK(wrong.status == 2);
   CHECK(wrong.out.empty());
   CHECK(contains(wrong.err, "--help"));

@@ -122,6 +122,10 @@ Status Cluster::settle() const {
   return first;
 }
 
+Client Cluster::client() const {
+  return *Client::connect(addresses(), {.password = options_.password, .timeout = patience});
+}
+
 Finished Cluster::henge(const Strings& arguments, const ProcessOptions& options) const {
   return run_henge(arguments + Strings{"--node", first_running().address} + password_flags_,
                    options);

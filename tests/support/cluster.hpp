@@ -13,7 +13,7 @@
 #include <optional>
 #include <string>
 
-#include "henge/status.hpp"
+#include "henge/henge.hpp"
 #include "tests/support/connection.hpp"
 #include "tests/support/eventually.hpp"
 #include "tests/support/process.hpp"
@@ -77,6 +77,8 @@ class Cluster {
   Status status() const;
   /// Waits until every node that runs reports the same settled map, and returns that.
   Status settle() const;
+  /// A client of the nodes that run, with as much patience as a test has.
+  Client client() const;
   /// Runs a subcommand with --node (the first that runs) and any --password-file.
   Finished henge(const Strings& arguments, const ProcessOptions& options = {}) const;
 

@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <string_view>
@@ -17,7 +18,10 @@ constexpr int by_signal = 128;
 
 std::vector<std::string> environment_with(std::vector<std::string> variables) {
   for (char** variable = environ; *variable != nullptr; ++variable) {
-    if (!std::string_view(*variable).starts_with("HENGE_")) variables.emplace_back(*variable);
+    const std::string_view name(*variable, std::string_view(*variable).find('=') + 1);
+    const auto replaces = [name](const std::string& given) { return given.starts_with(name); };
+    if (name.starts_with("HENGE_") || std::ranges::any_of(variables, replaces)) continue;
+    variables.emplace_back(*variable);
   }
   return variables;
 }

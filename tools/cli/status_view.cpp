@@ -54,7 +54,8 @@ std::string render_members(const Status& status) {
 }
 
 std::string render_moves(std::vector<MoveStatus> moves) {
-  std::ranges::stable_partition(moves, [](const auto& move) { return move.bytes_total > 0; });
+  std::ranges::sort(
+      moves, {}, [](const auto& move) { return std::pair(move.bytes_total == 0, move.partition); });
   Table table({">PARTITION", "FROM", "TO", "MOVE"});
   for (const auto& move : std::span(moves).first(std::min(moves.size(), shown_moves))) {
     const auto sent = fmt::format(
@@ -105,6 +106,7 @@ std::string render_partitions(const Status& status, std::size_t columns) {
   const auto moving = styled(">", Style::yellow);
   const auto unavailable = styled("!", Style::red);
   std::vector<std::string> cells;
+  cells.reserve(status.table.size());
   for (const auto& holders : status.table) cells.push_back(symbol_of[holders.at(0)]);
   for (const auto& move : status.moves) cells.at(move.partition) = moving;
   for (const auto& outage : status.unavailable) cells.at(outage.partition) = unavailable;

@@ -53,8 +53,9 @@ Error not_a(std::string_view text, std::string_view wanted) {
 std::optional<std::uint64_t> parse_scaled(std::string_view text, std::span<const Unit> units,
                                           double most) {
   double number = 0;
-  const char* end = text.data() + text.size();
-  const auto [rest, error] = std::from_chars(text.data(), end, number, std::chars_format::fixed);
+  const char* end = std::to_address(text.end());
+  const auto [rest, error] =
+      std::from_chars(std::to_address(text.begin()), end, number, std::chars_format::fixed);
   const auto name = lower_case(trimmed({rest, end}));
   const auto unit = std::ranges::find(units, name, &Unit::name);
   if (error != std::errc{} || unit == units.end()) return std::nullopt;
@@ -67,8 +68,8 @@ std::optional<std::uint64_t> parse_scaled(std::string_view text, std::span<const
 
 Result<std::uint64_t> parse_whole_number(std::string_view text, std::uint64_t most) {
   std::uint64_t number = 0;
-  const char* end = text.data() + text.size();
-  const auto [rest, error] = std::from_chars(text.data(), end, number);
+  const char* end = std::to_address(text.end());
+  const auto [rest, error] = std::from_chars(std::to_address(text.begin()), end, number);
   if (error == std::errc::invalid_argument || rest != end) return not_a(text, "a whole number");
   if (error != std::errc{} || number > most) {
     return not_a(text, fmt::format("a whole number from 0 to {}", most));
@@ -101,8 +102,8 @@ Result<void> parse_value(std::string_view text, std::filesystem::path& target) {
 
 Result<void> parse_value(std::string_view text, double& target) {
   double number = 0;
-  const char* end = text.data() + text.size();
-  const auto [rest, error] = std::from_chars(text.data(), end, number);
+  const char* end = std::to_address(text.end());
+  const auto [rest, error] = std::from_chars(std::to_address(text.begin()), end, number);
   if (error != std::errc{} || rest != end || !std::isfinite(number)) return not_a(text, "a number");
   target = number;
   return {};

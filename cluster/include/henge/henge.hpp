@@ -3,6 +3,7 @@
 #pragma once
 
 #include <chrono>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -13,6 +14,10 @@
 
 namespace henge {
 
+namespace runtime {
+class Runtime;
+}  // namespace runtime
+
 /// A whole node: alone with no socket, or a member of a cluster. A process may hold several. It
 /// runs threads of its own, and installs no signal handler or global logger.
 class Node : public Store {
@@ -21,7 +26,7 @@ class Node : public Store {
   /// is locked until the node is closed.
   static Result<Node> open(NodeOptions options);
 
-  Node(Node&& other) noexcept;
+  Node(Node&&) noexcept = default;
   Node& operator=(Node&& other) noexcept;
   ~Node();
 
@@ -36,8 +41,9 @@ class Node : public Store {
   void close();
 
  private:
-  using Store::Store;
-  bool moved_from_ = false;
+  explicit Node(std::shared_ptr<runtime::Runtime> runtime);
+
+  std::shared_ptr<runtime::Runtime> runtime_;
 };
 
 /// Keeps the cluster's map, and sends each request straight to its partition's primary. One client

@@ -34,7 +34,8 @@ class Commands;
 
 using Timestamp = std::chrono::sys_time<std::chrono::milliseconds>;
 
-/// When a key goes away: never by default, after a duration, or at a time.
+/// When a key goes away: never by default, after a duration, or at a time. With one that has
+/// already run out, a write removes the key.
 class Expiry {
  public:
   enum class Kind { never, keep, after, at };
@@ -255,8 +256,6 @@ class Store {
   Store(Store&&) noexcept = default;
   Store& operator=(Store&&) noexcept = default;
   ~Store() = default;
-
-  api::Channel& channel() const { return *channel_; }
 
  private:
   std::shared_ptr<api::Channel> channel_;

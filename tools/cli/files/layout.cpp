@@ -37,6 +37,12 @@ bool is_header(const PlacedRow& placed) {
   return std::ranges::count(names, "key") > 0 && std::ranges::count(names, "value") > 0;
 }
 
+/// Two cells, and perhaps a delimiter after them.
+bool is_pair(const PlacedRow& placed) {
+  const auto& cells = placed.row.cells;
+  return cells.size() == 2 || (cells.size() == 3 && cells[2].text.empty());
+}
+
 Result<void> skip_line(TextFile& file) {
   while (true) {
     const auto row = parse_row(file.text(), file.ended(), {.quotes = false});
@@ -99,8 +105,7 @@ Result<Layout> read_header(TextFile& file, Dialect dialect, std::span<const Plac
 /// The delimiter that splits the most rows in two. A tab is never there by chance.
 Result<char> guess_delimiter(const TextFile& file, Dialect dialect) {
   const auto pairs = [&](char delimiter) {
-    return std::ranges::count_if(sample(file, {delimiter, dialect.quotes, dialect.trim}),
-                                 [](const PlacedRow& each) { return each.row.cells.size() == 2; });
+    return std::ranges::count_if(sample(file, {delimiter, dialect.quotes, dialect.trim}), is_pair);
   };
   char best = dialect.delimiter;
   for (const char delimiter : common_delimiters) {
@@ -115,6 +120,36 @@ Result<char> guess_delimiter(const TextFile& file, Dialect dialect) {
                                 excerpt({&best, 1}), excerpt({&rival, 1})));
   }
   return best;
+}
+
+/// With `all_data` the user has said that the first row is neither a header nor a title.
+Result<Layout> judge_without_header(const TextFile& file, Dialect dialect, bool all_data,
+                                    const Intake& intake) {
+  Layout layout{dialect};
+  const auto rows = sample(file, dialect);
+  if (rows.empty() || !is_pair(rows[0])) return layout;
+  const auto all_have = [&](const auto& trait) {
+    return rows.size() > 1 && std::ranges::all_of(rows, [&](const PlacedRow& each) {
+             return is_pair(each) && trait(each.row.cells);
+           });
+  };
+  if (all_have([](const auto& cells) { return cells.size() == 3; })) layout.names.emplace_back();
+  if (all_data) return layout;
+  layout.padded = all_have(
+      [](const auto& cells) { return !cells[1].quoted && cells[1].text.starts_with(' '); });
+
+  const auto& [first, offset] = rows[0];
+  const auto name = excerpt(first.cells[0].text);
+  if (first.cells[1].text.empty() && rows.size() > 1 && rows[1].offset > offset + first.size) {
+    return bad_line(
+        file.line_at(offset),
+        fmt::format(
+            "{} looks like a title; give --skip-lines {} if it is, or --no-header if it is a key",
+            name, file.line_at(offset)));
+  }
+  intake.note(fmt::format("there is no key,value header, so {} on line {} is taken for a key", name,
+                          file.line_at(offset)));
+  return layout;
 }
 
 }  // namespace
@@ -157,11 +192,7 @@ Result<Layout> read_layout(TextFile& file, const TableOptions& options, const In
     if (!guessed) return guessed.error();
     dialect.delimiter = *guessed;
   }
-  if (const auto rows = sample(file, dialect); !rows.empty() && !options.no_header) {
-    intake.note(fmt::format("there is no key,value header, so {} on line {} is taken for a key",
-                            excerpt(rows[0].row.cells[0].text), file.line_at(rows[0].offset)));
-  }
-  return Layout{dialect};
+  return judge_without_header(file, dialect, options.no_header, intake);
 }
 
 }  // namespace henge::cli

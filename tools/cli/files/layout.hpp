@@ -15,7 +15,7 @@ struct Layout {
   std::vector<std::string> names{"key", "value"};  ///< Of the columns: trimmed, in lower case.
   std::size_t key = 0;
   std::size_t value = 1;
-  /// The header has spaces around its names, so spaces around a cell may be mere layout too.
+  /// The header, or each first row, has spaces around a cell, so those may be mere layout.
   bool padded = false;
 };
 

@@ -15,7 +15,12 @@ namespace {
 std::optional<std::string> fault_in(const Row& row, const Layout& layout) {
   const auto& names = layout.names;
   const auto named = std::ranges::find_if(names.rbegin(), names.rend(), &std::string::size).base();
-  if (row.cells.size() > names.size() || std::ssize(row.cells) < named - names.begin()) {
+  if (std::ssize(row.cells) < named - names.begin()) {
+    return fmt::format("{} is {}, where {} were expected", excerpt(row.cells[0].text),
+                       row.cells.size() == 1 ? "alone" : "in a short row",
+                       counted(named - names.begin(), "cell"));
+  }
+  if (row.cells.size() > names.size()) {
     return fmt::format("{}, where {} were expected; a cell that holds {} must be in quotes",
                        counted(row.cells.size(), "cell"), names.size(),
                        excerpt({&layout.dialect.delimiter, 1}));
@@ -27,8 +32,8 @@ std::optional<std::string> fault_in(const Row& row, const Layout& layout) {
     }
     if (layout.padded && !quoted && text != trimmed(text)) {
       return fmt::format(
-          "{} has spaces around it, as the header has; give --trim to drop them, or take those "
-          "out of the header to keep them",
+          "{} has spaces around it that may be mere layout; give --trim to drop them, or start the "
+          "file with key,value to keep them",
           excerpt(text));
     }
   }

@@ -130,6 +130,9 @@ void TextFile::decode() {
 Result<void> TextFile::consume(std::size_t size) {
   const auto passed = text().substr(0, size);
   const std::size_t good = std::min(utf8_prefix(passed), passed.find('\0'));
+  if (good < size && passed[good] == '\0') {
+    return bad_line(line_at(good), "a zero byte is not text; binary data needs JSON Lines");
+  }
   if (good < size) {
     return bad_line(line_at(good),
                     fmt::format("the byte {} is not UTF-8 text; name the file's encoding, as in "

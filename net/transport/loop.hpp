@@ -1,0 +1,40 @@
+// An Asio event loop on a thread of its own. The header shows no Asio, which is slow to compile.
+#pragma once
+
+#include <chrono>
+#include <exception>
+#include <functional>
+#include <memory>
+#include <string>
+
+namespace boost::asio {
+class io_context;
+}
+
+namespace henge::net {
+
+class Loop {
+ public:
+  using Task = std::function<void()>;
+  using Mishap = std::function<void(const std::exception&)>;
+
+  /// `name` is the thread's. An exception from a task goes to `mishap`, and the loop runs on.
+  Loop(const std::string& name, Mishap mishap);
+  /// Stops, and destroys the tasks that have not run.
+  ~Loop();
+
+  /// From any thread.
+  void post(Task task);
+  /// From any thread. The interval counts from the end of one run to the start of the next.
+  void repeat(std::chrono::microseconds interval, Task task);
+  /// From another thread. No task runs once it has returned.
+  void stop();
+
+  boost::asio::io_context& context();
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace henge::net

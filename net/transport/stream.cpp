@@ -1,0 +1,294 @@
+#include "net/transport/stream.hpp"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <netinet/tcp.h>
+#include <boost/asio/bind_executor.hpp>
+#include <boost/asio/connect.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/ssl.hpp>
+#include <boost/asio/write.hpp>
+
+#include <fstream>
+#include <system_error>
+
+namespace henge::net {
+namespace {
+
+namespace asio = boost::asio;
+using asio::ip::tcp;
+using boost::system::error_code;
+using Executor = asio::io_context::executor_type;
+using Socket = asio::basic_stream_socket<tcp, Executor>;
+
+/// After this long a silent connection is probed, so that a vanished client's is freed.
+constexpr int keepalive_seconds = 300;
+
+Result<std::size_t> outcome(const error_code& error, std::size_t size = 0) {
+  if (!error) return size;
+  if (error.category() != asio::error::get_ssl_category()) return Error{Errc::io, error.message()};
+  const char* reason = ERR_reason_error_string(static_cast<unsigned>(error.value()));
+  return Error{Errc::unauthorized, fmt::format("TLS: {}", reason != nullptr ? reason : "failed")};
+}
+
+auto after_reading(Stream::Done done) {
+  return [done = std::move(done)](const error_code& error, std::size_t size) {
+    const bool ended =
+        error && (error == asio::error::eof || error == asio::ssl::error::stream_truncated);
+    done(outcome(ended ? error_code() : error, size));
+  };
+}
+
+/// A program that the host starts must not keep a port or a connection open.
+void close_on_exec(int descriptor) {
+  ::fcntl(descriptor, F_SETFD, FD_CLOEXEC);
+}
+
+Error cannot_listen(const Address& address, const error_code& error) {
+  return {Errc::io, fmt::format("cannot listen on {}: {}", address.to_string(), error.message())};
+}
+
+Error unusable(const std::filesystem::path& file, std::string_view wanted) {
+  const std::string reason = std::ifstream(file) ? fmt::format("it is not {}", wanted)
+                                                 : std::generic_category().message(errno);
+  ERR_clear_error();
+  return {Errc::invalid_argument, fmt::format("cannot use {} for TLS: {}", file.string(), reason)};
+}
+
+}  // namespace
+
+Result<Tls> load_tls(const std::filesystem::path& cert, const std::filesystem::path& key,
+                     const std::filesystem::path& ca) {
+  auto tls = std::make_shared<asio::ssl::context>(asio::ssl::context::tls);
+  SSL_CTX* context = tls->native_handle();
+  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+  SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
+  // Every connection shakes hands in full, so that each one's certificate is checked.
+  SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_num_tickets(context, 0);
+  // Otherwise OpenSSL would ask for an encrypted key's passphrase at the terminal.
+  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
+  if (SSL_CTX_use_certificate_chain_file(context, cert.c_str()) != 1) {
+    return unusable(cert, "a PEM certificate");
+  }
+  if (SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM) != 1 ||
+      SSL_CTX_check_private_key(context) != 1) {
+    return unusable(key, "that certificate's unencrypted PEM key");
+  }
+  if (SSL_CTX_load_verify_locations(context, ca.c_str(), nullptr) != 1) {
+    return unusable(ca, "a PEM certificate");
+  }
+  return tls;
+}
+
+struct Stream::Parts {
+  explicit Parts(Loop& loop) : socket(loop.context()) {}
+
+  /// For a socket that has just been connected.
+  error_code tune() {
+    const int descriptor = socket.native_handle();
+    const int on = 1;
+    close_on_exec(descriptor);
+    ::setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    ::setsockopt(descriptor, SOL_SOCKET, SO_KEEPALIVE, &on, sizeof on);
+    ::setsockopt(descriptor, IPPROTO_TCP, TCP_KEEPIDLE, &keepalive_seconds, sizeof(int));
+    error_code error;
+    return socket.non_blocking(true, error);
+  }
+
+  void connect(const std::vector<tcp::endpoint>& endpoints, Done done) {
+    asio::async_connect(socket, endpoints,
+                        [this, done = std::move(done)](const error_code& error, const auto&) {
+                          done(outcome(error ? error : tune()));
+                        });
+  }
+
+  void shake_hands(asio::ssl::stream_base::handshake_type role, Done done) {
+    tls->async_handshake(role, [this, done = std::move(done)](const error_code& error) {
+      const long verdict = SSL_get_verify_result(tls->native_handle());
+      if (verdict == X509_V_OK) return done(outcome(error));
+      done(Error{Errc::unauthorized, fmt::format("its certificate is not trusted: {}",
+                                                 X509_verify_cert_error_string(verdict))});
+    });
+  }
+
+  /// The TLS layer's own timers stay on the first loop, so its handlers must name their loop.
+  template <class Handler>
+  auto on_this_loop(Handler handler) {
+    return asio::bind_executor(socket.get_executor(), std::move(handler));
+  }
+
+  Socket socket;
+  std::unique_ptr<asio::ssl::stream<Socket&>> tls;
+  bool closed = false;
+};
+
+Stream::Stream(Loop& loop) : parts_(std::make_unique<Parts>(loop)) {}
+
+Stream::~Stream() = default;
+
+void Stream::connect(const Address& address, Done done) {
+  error_code not_numeric;
+  const auto ip = asio::ip::make_address(address.host, not_numeric);
+  if (!not_numeric) return parts_->connect({{ip, address.port}}, std::move(done));
+
+  const auto resolver = std::make_shared<tcp::resolver>(parts_->socket.get_executor());
+  resolver->async_resolve(
+      address.host, std::to_string(address.port), tcp::resolver::numeric_service,
+      [&parts = *parts_, resolver, done = std::move(done)](const error_code& error,
+                                                           const auto& found) {
+        if (error || parts.closed) return done(outcome(error ? error : asio::error::timed_out));
+        parts.connect({found.begin(), found.end()}, done);
+      });
+}
+
+void Stream::start_tls(const Tls& tls, const std::string& host, Done done) {
+  parts_->tls = std::make_unique<asio::ssl::stream<Socket&>>(parts_->socket, *tls);
+  X509_VERIFY_PARAM* expected = SSL_get0_param(parts_->tls->native_handle());
+  if (X509_VERIFY_PARAM_set1_ip_asc(expected, host.c_str()) != 1 &&
+      X509_VERIFY_PARAM_set1_host(expected, host.data(), host.size()) != 1) {
+    close();
+  }
+  parts_->shake_hands(asio::ssl::stream_base::client, std::move(done));
+}
+
+void Stream::accept_tls(const Tls& tls, Done done) {
+  parts_->tls = std::make_unique<asio::ssl::stream<Socket&>>(parts_->socket, *tls);
+  parts_->shake_hands(asio::ssl::stream_base::server, std::move(done));
+}
+
+bool Stream::has_trusted_certificate() const {
+  return parts_->tls && SSL_get0_peer_certificate(parts_->tls->native_handle()) != nullptr;
+}
+
+std::string Stream::remote_address() const {
+  error_code ignored;
+  const auto endpoint = parts_->socket.remote_endpoint(ignored);
+  return Address{endpoint.address().to_string(), endpoint.port()}.to_string();
+}
+
+void Stream::read_some(std::span<char> space, Done done) {
+  const auto buffer = asio::buffer(space.data(), space.size());
+  if (parts_->tls) {
+    parts_->tls->async_read_some(buffer, parts_->on_this_loop(after_reading(std::move(done))));
+  } else {
+    parts_->socket.async_read_some(buffer, after_reading(std::move(done)));
+  }
+}
+
+void Stream::peek(std::span<char> space, Done done) {
+  parts_->socket.async_receive(asio::buffer(space.data(), space.size()), Socket::message_peek,
+                               after_reading(std::move(done)));
+}
+
+void Stream::write(std::string_view bytes, Done done) {
+  auto written = [done = std::move(done)](const error_code& error, std::size_t size) {
+    done(outcome(error, size));
+  };
+  // By default Asio offers the socket only 64 KiB at a time.
+  const auto all = [](const error_code& error, std::size_t) { return error ? 0 : SIZE_MAX; };
+  if (parts_->tls) {
+    asio::async_write(*parts_->tls, asio::buffer(bytes), parts_->on_this_loop(std::move(written)));
+  } else {
+    asio::async_write(parts_->socket, asio::buffer(bytes), all, std::move(written));
+  }
+}
+
+std::size_t Stream::try_write(std::string_view bytes) {
+  error_code left_to_write;
+  return parts_->tls ? 0 : parts_->socket.write_some(asio::buffer(bytes), left_to_write);
+}
+
+void Stream::finish_writing() {
+  error_code error;
+  error = parts_->socket.shutdown(Socket::shutdown_send, error);
+}
+
+Result<void> Stream::move_to(Loop& loop) {
+  Socket& socket = parts_->socket;
+  error_code error;
+  const tcp protocol = socket.local_endpoint(error).protocol();
+  if (error) return outcome(error).error();
+  const int descriptor = socket.release();
+  socket = Socket(loop.context());
+  if (socket.assign(protocol, descriptor, error)) ::close(descriptor);
+  if (error || socket.non_blocking(true, error)) return outcome(error).error();
+  return {};
+}
+
+void Stream::close() {
+  error_code error;
+  parts_->closed = true;
+  error = parts_->socket.close(error);
+}
+
+struct Listener::Parts {
+  Parts(Loop& loop, Address given) : acceptor(loop.context()), address(std::move(given)) {}
+
+  asio::basic_socket_acceptor<tcp, Executor> acceptor;
+  Address address;
+  asio::ip::address ip;
+};
+
+Result<std::unique_ptr<Listener>> Listener::bind(Loop& loop, const Address& address) {
+  auto parts = std::make_unique<Parts>(loop, address);
+  auto& acceptor = parts->acceptor;
+  error_code error;
+  const auto found =
+      tcp::resolver(loop.context())
+          .resolve(address.host, std::to_string(address.port), tcp::resolver::numeric_service, error);
+  if (error) return cannot_listen(address, error);
+  // Of a name's addresses, IPv4 is the one that most clients try.
+  const auto v4 = std::find_if(found.begin(), found.end(),
+                               [](const auto& each) { return each.endpoint().address().is_v4(); });
+  const tcp::endpoint endpoint = *(v4 != found.end() ? v4 : found.begin());
+  if (acceptor.open(endpoint.protocol(), error) ||
+      acceptor.set_option(Socket::reuse_address(true), error) || acceptor.bind(endpoint, error)) {
+    return cannot_listen(address, error);
+  }
+  close_on_exec(acceptor.native_handle());
+  parts->ip = endpoint.address();
+  parts->address.port = acceptor.local_endpoint().port();
+  return std::unique_ptr<Listener>(new Listener(std::move(parts)));
+}
+
+Listener::Listener(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+
+Listener::~Listener() = default;
+
+const Address& Listener::address() const {
+  return parts_->address;
+}
+
+bool Listener::is_loopback() const {
+  return parts_->ip.is_loopback();
+}
+
+bool Listener::is_wildcard() const {
+  return parts_->ip.is_unspecified();
+}
+
+Result<void> Listener::listen() {
+  error_code error;
+  if (parts_->acceptor.listen(Socket::max_listen_connections, error)) {
+    return cannot_listen(address(), error);
+  }
+  return {};
+}
+
+void Listener::accept(Stream& stream, Stream::Done done) {
+  parts_->acceptor.async_accept(
+      stream.parts_->socket, [this, &stream, done = std::move(done)](const error_code& error) {
+        if (!parts_->acceptor.is_open()) return done(Error{Errc::closed, "the port is closed"});
+        done(outcome(error ? error : stream.parts_->tune()));
+      });
+}
+
+void Listener::close() {
+  error_code error;
+  error = parts_->acceptor.close(error);
+}
+
+}  // namespace henge::net

@@ -135,13 +135,14 @@ void Stream::connect(const Address& address, Done done) {
   if (!not_numeric) return parts_->connect({{ip, address.port}}, std::move(done));
 
   const auto resolver = std::make_shared<tcp::resolver>(parts_->socket.get_executor());
-  resolver->async_resolve(
-      address.host, std::to_string(address.port), tcp::resolver::numeric_service,
-      [&parts = *parts_, resolver, done = std::move(done)](const error_code& error,
-                                                           const auto& found) {
-        if (error || parts.closed) return done(outcome(error ? error : asio::error::timed_out));
-        parts.connect({found.begin(), found.end()}, done);
-      });
+  resolver->async_resolve(address.host, std::to_string(address.port),
+                          tcp::resolver::numeric_service,
+                          [&parts = *parts_, resolver, done = std::move(done)](
+                              const error_code& error, const auto& found) {
+                            if (error || parts.closed)
+                              return done(outcome(error ? error : asio::error::timed_out));
+                            parts.connect({found.begin(), found.end()}, done);
+                          });
 }
 
 void Stream::start_tls(const Tls& tls, const std::string& host, Done done) {
@@ -236,9 +237,9 @@ Result<std::unique_ptr<Listener>> Listener::bind(Loop& loop, const Address& addr
   auto parts = std::make_unique<Parts>(loop, address);
   auto& acceptor = parts->acceptor;
   error_code error;
-  const auto found =
-      tcp::resolver(loop.context())
-          .resolve(address.host, std::to_string(address.port), tcp::resolver::numeric_service, error);
+  const auto found = tcp::resolver(loop.context())
+                         .resolve(address.host, std::to_string(address.port),
+                                  tcp::resolver::numeric_service, error);
   if (error) return cannot_listen(address, error);
   // Of a name's addresses, IPv4 is the one that most clients try.
   const auto v4 = std::find_if(found.begin(), found.end(),
@@ -279,16 +280,10 @@ Result<void> Listener::listen() {
 }
 
 void Listener::accept(Stream& stream, Stream::Done done) {
-  parts_->acceptor.async_accept(
-      stream.parts_->socket, [this, &stream, done = std::move(done)](const error_code& error) {
-        if (!parts_->acceptor.is_open()) return done(Error{Errc::closed, "the port is closed"});
-        done(outcome(error ? error : stream.parts_->tune()));
-      });
-}
-
-void Listener::close() {
-  error_code error;
-  error = parts_->acceptor.close(error);
+  parts_->acceptor.async_accept(stream.parts_->socket,
+                                [&stream, done = std::move(done)](const error_code& error) {
+                                  done(outcome(error ? error : stream.parts_->tune()));
+                                });
 }
 
 }  // namespace henge::net

@@ -79,9 +79,8 @@ class Listener {
   bool is_wildcard() const;
 
   Result<void> listen();
-  /// Connects a new stream to the next caller. Errc::closed after close().
+  /// Connects a new stream to the next caller.
   void accept(Stream& stream, Stream::Done done);
-  void close();
 
  private:
   struct Parts;

@@ -18,3 +18,11 @@ set_source_files_properties(session/server_info.cpp
 # The typed operations and the client.
 henge_library(henge_api cluster/api)
 target_link_libraries(henge_api PUBLIC henge_core PRIVATE OpenSSL::SSL Threads::Threads)
+
+# A running node: the core with threads, sockets and a disk around it.
+henge_library(henge_runtime cluster/runtime)
+target_link_libraries(henge_runtime PUBLIC henge_core PRIVATE henge_transport OpenSSL::Crypto)
+target_precompile_headers(henge_runtime PRIVATE
+  <algorithm> <chrono> <condition_variable> <filesystem> <functional> <map> <memory> <thread>
+  <unordered_set> <utility> <variant> <fmt/format.h> <boost/asio/io_context.hpp>
+  <boost/asio/steady_timer.hpp> <boost/asio/use_awaitable.hpp> <boost/pfr/core.hpp>)

@@ -1,0 +1,109 @@
+#include "cluster/runtime/embedded.hpp"
+
+#include <condition_variable>
+
+namespace henge::runtime {
+namespace {
+
+/// A larger batch lets go of the lock after this many, so that it delays no heartbeat.
+constexpr std::size_t max_commands_per_turn = 1024;
+constexpr std::size_t max_idle_callers = 64;
+
+}  // namespace
+
+class Embedded::Caller final : public Guest {
+ public:
+  void output_ready() override {
+    has_output = true;
+    woken.notify_one();
+  }
+
+  void resume_needed() override {
+    may_resume = true;
+    woken.notify_one();
+  }
+
+  void take_replies(std::string& replies) {
+    while (std::exchange(has_output, false)) {
+      session->take_output(buffer);
+      replies.append(buffer);
+      // The session counts a large output against its budget until it is asked for more.
+      if (buffer.size() > cluster::SessionContext::allowance_bytes) has_output = true;
+    }
+  }
+
+  std::condition_variable woken;
+  bool has_output = false;
+  bool may_resume = false;
+  std::string buffer;
+};
+
+Embedded::Embedded(Hub& hub) : hub_(hub) {}
+
+Embedded::~Embedded() = default;
+
+Result<void> Embedded::call(std::span<const net::Arguments> commands, std::string& replies) {
+  // Declared first, as it must outlive a turn that ends in an exception.
+  std::unique_ptr<Caller> caller;
+  for (std::optional<Hub::Turn> turn(std::in_place, hub_);; turn.emplace(hub_)) {
+    if (!caller && !hub_.is_open()) return hub_.refusal();
+    if (!caller) caller = take_caller();
+    if (!run(*turn, *caller, commands, replies)) {
+      return Error{Errc::uncertain, "the outcome is unknown, as " + hub_.refusal().message};
+    }
+    if (!caller->session->idle() || (!commands.empty() && hub_.is_open())) continue;
+
+    for (std::size_t i = 0; i < commands.size(); ++i) {
+      net::write_error(replies, "TRYAGAIN " + hub_.refusal().message);
+    }
+    if (hub_.is_open() && idle_.size() < max_idle_callers) {
+      idle_.push_back(std::move(caller));
+    } else {
+      hub_.dismiss(*caller);
+    }
+    return {};
+  }
+}
+
+std::unique_ptr<Embedded::Caller> Embedded::take_caller() {
+  std::unique_ptr<Caller> caller;
+  if (idle_.empty()) {
+    caller = std::make_unique<Caller>();
+  } else {
+    caller = std::move(idle_.back());
+    idle_.pop_back();
+  }
+  if (!caller->session) hub_.admit(*caller);
+  return caller;
+}
+
+/// One turn: submits what the session accepts, and waits for news if it can do no more.
+bool Embedded::run(Hub::Turn& turn, Caller& caller, std::span<const net::Arguments>& commands,
+                   std::string& replies) {
+  auto& session = caller.session;
+  if (!session) return false;
+  if (std::exchange(caller.may_resume, false)) session->resume();
+  std::size_t submitted = 0;
+  for (; submitted < std::min(commands.size(), max_commands_per_turn) && hub_.is_open() &&
+         session->accepts();
+       ++submitted) {
+    session->submit(commands[submitted]);
+  }
+  commands = commands.subspan(submitted);
+  hub_.flush();
+  if (!session) return false;
+  caller.take_replies(replies);
+
+  const bool done = session->idle() && (commands.empty() || !hub_.is_open());
+  if (done || submitted == max_commands_per_turn) return true;
+  while (!caller.has_output && !caller.may_resume) turn.wait(caller.woken);
+  if (session) caller.take_replies(replies);
+  return session.has_value();
+}
+
+void Embedded::dismiss_idle() {
+  for (const auto& caller : idle_) hub_.dismiss(*caller);
+  idle_.clear();
+}
+
+}  // namespace henge::runtime

@@ -1,0 +1,100 @@
+#include "cluster/runtime/greeting.hpp"
+
+namespace henge::runtime {
+namespace {
+
+using cluster::Core;
+using net::Failure;
+
+}  // namespace
+
+void Greeter::follow(const cluster::ClusterMap& map) {
+  std::erase_if(addresses_, [&](const auto& each) { return map.find(each.first) == nullptr; });
+  for (const cluster::Member& member : map.members) {
+    learn({member.id, member.incarnation, member.address});
+  }
+}
+
+void Greeter::learn(const Whereabouts& whereabouts) {
+  if (!net::Address::parse(whereabouts.address)) return;
+  Whereabouts& known = addresses_.try_emplace(whereabouts.id, whereabouts).first->second;
+  if (known.incarnation < whereabouts.incarnation) known = whereabouts;
+}
+
+std::string Greeter::address_of(MemberId member) const {
+  const auto found = addresses_.find(member);
+  return found == addresses_.end() ? std::string() : found->second.address;
+}
+
+net::Task<Acquaintance> Greeter::call(net::Wire& wire, const std::string& address, Purpose purpose,
+                                      MemberId to) {
+  co_await call_peer(wire, address, credentials_);
+  Acquaintance met{.life = hub_.life()};
+  const Hello own = introduce_self(met.life, purpose, to);
+  co_await wire.send(own);
+  co_await wire.receive(met.hello, max_greeting_bytes);
+  if (met.hello.cluster == own.cluster) {
+    for (const Whereabouts& each : met.hello.addresses) learn(each);
+  }
+  co_await agree(wire, met.life, own, met.hello);
+  co_return met;
+}
+
+net::Task<Acquaintance> Greeter::answer(net::Wire& wire, Hello theirs) {
+  Acquaintance met{.hello = std::move(theirs), .life = hub_.life()};
+  const Hello own = introduce_self(met.life, met.hello.purpose, met.hello.from);
+  // With no wait between the two, the later of any two callers hears where the earlier one is.
+  if (met.hello.cluster == own.cluster) {
+    for (const Whereabouts& each : met.hello.addresses) learn(each);
+  }
+  co_await wire.send(own);
+  co_await agree(wire, met.life, own, met.hello);
+  co_return met;
+}
+
+Hello Greeter::introduce_self(Life life, Purpose purpose, MemberId to) {
+  Hello hello = with_core(hub_, life, [&](Core& core) {
+    follow(core.map());
+    learn(self_);
+    return Hello{purpose, core.map().cluster, self_.id, self_.incarnation, to, core.map().version};
+  });
+  for (const auto& [id, whereabouts] : addresses_) hello.addresses.push_back(whereabouts);
+  return hello;
+}
+
+/// The rest is the same for both sides, and each comes to the same objections by itself.
+net::Task<> Greeter::agree(net::Wire& wire, Life life, const Hello& own, const Hello& theirs) {
+  if (theirs.cluster != own.cluster) {
+    throw Failure(Errc::refused, "it is a node of another cluster");
+  }
+  const auto meant = [](MemberId to, MemberId there) { return to == MemberId{} || to == there; };
+  if (!meant(own.to, theirs.from) || !meant(theirs.to, own.from) || theirs.from == own.from) {
+    throw Failure(Errc::io, "another member is at that address");
+  }
+  co_await share_map(wire, life, own, theirs);
+
+  const bool accepts = with_core(hub_, life, [&](Core& core) {
+    return hub_.is_open() && core.map().admits(own.from) && core.map().admits(theirs.from);
+  });
+  co_await wire.send(accepts);
+  bool accepted = false;
+  co_await wire.receive(accepted, 1);
+  if (!accepts || !accepted) throw Failure(Errc::io, "one side is stopping, or is not a member");
+}
+
+net::Task<> Greeter::share_map(net::Wire& wire, Life life, const Hello& own, const Hello& theirs) {
+  std::string bytes;
+  if (own.version > theirs.version) {
+    bytes = with_core(hub_, life, [](Core& core) { return encode_map(core.map()); });
+    co_await wire.send_frame(bytes);
+  } else if (own.version < theirs.version) {
+    co_await wire.receive_frame(bytes, max_greeting_bytes);
+    cluster::ClusterMap map = net::must(cluster::decode_map(bytes));
+    with_core(hub_, life, [&](Core& core) {
+      core.offer(std::move(map));
+      hub_.flush();
+    });
+  }
+}
+
+}  // namespace henge::runtime

@@ -1,0 +1,128 @@
+// What all of a node's threads share, under one lock: the core, its sessions, and whether the node
+// is still alive. Whoever gives the core an event flushes it before letting go of the lock.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <optional>
+#include <unordered_set>
+
+#include "cluster/node/core.hpp"
+#include "cluster/session/session.hpp"
+
+namespace henge::runtime {
+
+/// A client, on a socket or in this process.
+class Guest : public cluster::SessionDriver {
+ public:
+  /// Made by Hub::admit(). When the core halts it is destroyed, and output_ready() is called.
+  std::optional<cluster::Session> session;
+
+ protected:
+  ~Guest() = default;
+};
+
+/// Counts a node's cores: it gets a new one after its disk has failed. What was begun for one core
+/// must never reach the next.
+enum class Life : std::uint64_t {};
+
+class Hub {
+ public:
+  /// Holds the lock. An exception that ends a turn ends the node, as the core may be half changed.
+  class Turn {
+   public:
+    /// An urgent turn, which carries heartbeats, goes ahead of threads that ask again and again.
+    explicit Turn(Hub& hub, bool urgent = false);
+    ~Turn();
+
+    void wait(std::condition_variable& condition) { condition.wait(lock_); }
+
+   private:
+    friend class Hub;
+
+    Hub& hub_;
+    std::unique_lock<std::mutex> lock_;
+    int exceptions_ = std::uncaught_exceptions();
+  };
+
+  /// `on_halt` runs under the lock, when a core has been destroyed.
+  Hub(cluster::Host& host, LogHandler log, std::function<void()> on_halt)
+      : host_(host), log_(std::move(log)), on_halt_(std::move(on_halt)) {}
+
+  // These need no turn, and all but the first two must be called outside of one.
+
+  template <class... Arguments>
+  void log(LogLevel level, fmt::format_string<Arguments...> format, Arguments&&... values) const {
+    if (log_) log_(level, fmt::format(format, std::forward<Arguments>(values)...));
+  }
+  Life life() const { return life_; }
+
+  /// Ends the node for a reason that starting anew would not cure.
+  void fail(const Error& error);
+  void fail(const std::exception& exception);
+  /// Tries the condition in turn after turn, until it holds or the time is up.
+  bool wait_until(const std::function<bool()>& condition, std::chrono::milliseconds limit);
+  std::optional<Result<void>> wait_for_end(std::chrono::milliseconds limit);
+  /// Waits until the disk has failed, and then for `pause`. False once the node has ended.
+  bool wait_for_breakdown(std::chrono::milliseconds pause);
+
+  // The rest need a turn.
+
+  /// Does nothing once the node has ended.
+  void start(cluster::Config config, cluster::ClusterMap map, engine::Storage& storage,
+             cluster::SessionContext::Options options);
+  /// Null before start(), and after a halt.
+  cluster::Core* core() { return core_ ? &*core_ : nullptr; }
+  cluster::Core* core(Life life) { return life == life_ ? core() : nullptr; }
+  /// Requires a core.
+  cluster::SessionContext& sessions() { return *sessions_; }
+
+  /// If this fails the core halts, so no session is left to show a reply that is void.
+  void flush();
+
+  /// Whether new commands and links may start.
+  bool is_open() const { return core_ && !ending_ && core_->phase() != cluster::Phase::departing; }
+  /// Why not. Nothing has been applied.
+  Error refusal() const;
+  const std::optional<Result<void>>& ending() const { return ending_; }
+
+  /// Requires a core. The guest must live until it has no session.
+  void admit(Guest& guest, std::string address = {});
+  /// Drops the guest's replies, and its session if nothing waits to be answered. Otherwise call it
+  /// again after resume_needed().
+  bool dismiss(Guest& guest);
+  bool has_guests() const { return !guests_.empty(); }
+
+  // The steps of closing, in order.
+
+  /// Takes nothing new, and has each guest look at itself.
+  void begin_closing();
+  void halt();
+
+ private:
+  void end(Result<void> ending);
+
+  cluster::Host& host_;
+  const LogHandler log_;
+  const std::function<void()> on_halt_;
+
+  std::mutex mutex_;
+  /// Held by an urgent turn while it waits, for the others to queue behind.
+  std::mutex gate_;
+  std::atomic<bool> gate_shut_ = false;
+  std::condition_variable changed_;
+
+  std::atomic<Life> life_{};
+  std::optional<cluster::Core> core_;
+  std::optional<cluster::SessionContext> sessions_;
+  std::unordered_set<Guest*> guests_;
+  std::optional<Error> breakdown_;
+  std::optional<Result<void>> ending_;
+};
+
+}  // namespace henge::runtime

@@ -1,0 +1,139 @@
+#include "cluster/runtime/machine.hpp"
+
+#include <ctime>
+
+#include "cluster/runtime/network.hpp"
+
+namespace henge::runtime {
+namespace {
+
+/// Of the node's memory, for the replication logs.
+constexpr std::uint64_t log_share = 16;
+/// The sessions' tick looks at every client, so it is rarer than the core's.
+constexpr std::chrono::milliseconds sessions_tick_interval{500};
+
+}  // namespace
+
+Machine::Machine(const NodeOptions& options)
+    : options_(options),
+      config_{.failure_timeout = options.failure_timeout,
+              .repair_after = options.repair_after,
+              .request_timeout = options.request_timeout,
+              .log_bytes = options.memory / log_share},
+      hub_(*this, options.log, [this] { halted(); }),
+      directory_(options) {
+  for (unsigned number = 0; number < options.threads; ++number) {
+    workers_.push_back(std::make_unique<Worker>(hub_, number));
+  }
+  links_ = std::make_unique<Links>(hub_, *workers_.front(), [this] { network_->reconsider(); });
+  const auto interval =
+      std::min<cluster::Duration>(config_.tick_interval(), sessions_tick_interval);
+  workers_.front()->loop().repeat(interval, [this] { poster()([this] { tick(); }); });
+}
+
+Machine::~Machine() {
+  shut_down();
+}
+
+Result<void> Machine::bind() {
+  auto network = Network::bind(options_, hub_, *links_, workers_, totals_);
+  if (!network) return network.error();
+  network_ = std::move(*network);
+  return {};
+}
+
+void Machine::start() {
+  config_.self = directory_.identity.self;
+  config_.seed = random_id();
+  directory_.post_to(poster());
+  const Hub::Turn turn(hub_);
+  if (network_) network_->start(config_.self, directory_.shared_storage());
+  hub_.start(config_, *directory_.map, directory_.storage(),
+             {.password = options_.password,
+              .port = network_ ? network_->listener().address().port : std::uint16_t{0},
+              .memory = options_.memory,
+              .sync = options_.sync});
+}
+
+void Machine::shut_down() {
+  for (const auto& worker : workers_) worker->loop().stop();
+  if (network_) network_->stop();
+  directory_.close();
+  // Streams were made on the network's loop, which must therefore go last.
+  workers_.clear();
+  network_.reset();
+}
+
+Directory::Post Machine::poster() {
+  return [&worker = *workers_.front(), life = hub_.life()](net::Loop::Task task) {
+    worker.submit(life, std::move(task));
+  };
+}
+
+void Machine::tick() {
+  hub_.core()->tick();
+  if (now() < sessions_due_at_) return;
+  sessions_due_at_ = now() + sessions_tick_interval;
+  hub_.sessions().tick();
+}
+
+void Machine::halted() {
+  links_->drop_all();
+  if (network_) network_->transfers().abandon_all();
+}
+
+cluster::Instant Machine::now() {
+  timespec time{};
+  ::clock_gettime(CLOCK_BOOTTIME, &time);
+  return cluster::Instant(std::chrono::duration_cast<cluster::Duration>(
+      std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec)));
+}
+
+WallTime Machine::wall_time() {
+  return WallTime(std::chrono::duration_cast<WallTime::duration>(
+      std::chrono::system_clock::now().time_since_epoch()));
+}
+
+void Machine::log(LogLevel level, std::string_view message) {
+  hub_.log(level, "{}", message);
+}
+
+void Machine::send(MemberId peer, Lane lane, std::string_view frame) {
+  links_->send(peer, lane, frame);
+}
+
+std::size_t Machine::backlog(MemberId peer, Lane lane) {
+  return links_->backlog(peer, lane);
+}
+
+// A node with no network has no peers, so the core neither disconnects nor fetches.
+
+void Machine::disconnect(MemberId peer) {
+  for (const Lane lane : {Lane::control, Lane::data}) links_->drop(peer, lane);
+  network_->transfers().break_off(peer);
+  network_->reconsider();
+}
+
+void Machine::fetch(MemberId source, Partition partition,
+                    std::function<void(Result<Position>)> done) {
+  network_->transfers().fetch(source, partition, poster(), std::move(done));
+}
+
+std::vector<cluster::TransferProgress> Machine::transfers() {
+  return network_ ? network_->transfers().progress() : std::vector<cluster::TransferProgress>();
+}
+
+void Machine::swap_in_etcd(const cluster::ClusterMap& /*base*/, const cluster::ClusterMap& /*next*/,
+                           std::function<void(Result<cluster::SwapAnswer>)> done) {
+  poster()([done = std::move(done)] { done(Error{Errc::io, "this node has no etcd client"}); });
+}
+
+bool Machine::reaches_etcd() {
+  return false;
+}
+
+void Machine::map_changed(const cluster::ClusterMap& /*map*/) {
+  if (network_) network_->reconsider();
+}
+
+}  // namespace henge::runtime

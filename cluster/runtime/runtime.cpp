@@ -1,0 +1,147 @@
+#include "cluster/runtime/runtime.hpp"
+
+#include <mutex>
+#include <thread>
+
+#include "cluster/runtime/embedded.hpp"
+#include "cluster/runtime/network.hpp"
+#include "cluster/runtime/options.hpp"
+#include "cluster/runtime/startup.hpp"
+
+namespace henge::runtime {
+namespace {
+
+using namespace std::chrono_literals;
+
+// How long closing waits for open requests to be answered, and then for the replies to be written.
+constexpr std::chrono::milliseconds time_to_finish = 2s;
+constexpr std::chrono::milliseconds time_to_write = 1s;
+
+/// The pause before a failed storage is reopened doubles between these.
+constexpr std::chrono::milliseconds first_repair_pause = 100ms;
+constexpr std::chrono::milliseconds longest_repair_pause = 2s;
+
+}  // namespace
+
+class Runtime::Parts {
+ public:
+  explicit Parts(NodeOptions given) : options(std::move(given)) {}
+  ~Parts() { close(); }
+
+  Result<void> open(std::string_view default_listen) {
+    auto started = start_up(machine, options, default_listen);
+    if (!started) return started.error();
+    name = std::move(*started);
+    if (machine.network() != nullptr) address = machine.network()->address();
+    repairer_ = std::thread([this] { repair(); });
+    return {};
+  }
+
+  void close() {
+    std::call_once(closed_, [this] {
+      wind_down();
+      if (repairer_.joinable()) repairer_.join();
+      machine.shut_down();
+    });
+  }
+
+  NodeOptions options;
+  Machine machine{options};
+  Hub& hub = machine.hub();
+  Embedded embedded{hub};
+  std::string name;
+  std::string address;
+
+ private:
+  void wind_down() {
+    {
+      const Hub::Turn turn(hub);
+      embedded.dismiss_idle();
+      hub.begin_closing();
+    }
+    hub.wait_until([this] { return hub.core() == nullptr || hub.core()->idle(); }, time_to_finish);
+    if (const Hub::Turn turn(hub); hub.core() != nullptr) {
+      hub.core()->stop();
+      hub.flush();
+    }
+    hub.wait_until([this] { return !hub.has_guests() && machine.links_written(); }, time_to_write);
+    const Hub::Turn turn(hub);
+    hub.halt();
+  }
+
+  /// Reopens the storage after each failure, for as long as it takes the disk to come back.
+  void repair() try {
+    std::string last_error;
+    for (auto pause = first_repair_pause; hub.wait_for_breakdown(pause);) {
+      const auto started = start_again(machine, options);
+      pause = started ? first_repair_pause : std::min(2 * pause, longest_repair_pause);
+      const std::string error = started ? std::string() : started.error().message;
+      if (started) {
+        hub.log(LogLevel::info, "the storage is open again");
+      } else if (error != last_error) {
+        hub.log(LogLevel::error, "cannot reopen the storage yet: {}", error);
+      }
+      last_error = error;
+    }
+  } catch (const std::exception& exception) {
+    hub.fail(exception);
+  }
+
+  std::thread repairer_;
+  std::once_flag closed_;
+};
+
+Result<std::unique_ptr<Runtime>> Runtime::open(NodeOptions options,
+                                               std::string_view default_listen) try {
+  if (auto valid = check_options(options); !valid) return valid.error();
+  auto parts = std::make_unique<Parts>(std::move(options));
+  if (auto opened = parts->open(default_listen); !opened) return opened.error();
+  return std::unique_ptr<Runtime>(new Runtime(std::move(parts)));
+} catch (const std::runtime_error& error) {
+  // Threads and event loops throw when the system has no more of them to give.
+  return Error{Errc::io, fmt::format("cannot start the node: {}", error.what())};
+}
+
+Runtime::Runtime(std::unique_ptr<Parts> parts) : parts_(std::move(parts)) {}
+
+Runtime::~Runtime() = default;
+
+const std::string& Runtime::name() const {
+  return parts_->name;
+}
+
+const std::string& Runtime::address() const {
+  return parts_->address;
+}
+
+Result<void> Runtime::call(std::span<const net::Arguments> commands, std::string& replies) {
+  return parts_->embedded.call(commands, replies);
+}
+
+Result<Vitals> Runtime::vitals() {
+  Hub& hub = parts_->hub;
+  const Hub::Turn turn(hub);
+  const cluster::Core* core = hub.core();
+  if (core == nullptr) return hub.refusal();
+  Vitals vitals{
+      .status = core->status(),
+      .counters = core->counters(),
+      .serving = hub.is_open() && core->phase() == cluster::Phase::running && core->serving(),
+      .commands = hub.sessions().commands(),
+      .clients = hub.sessions().sessions()};
+  if (Network* network = parts_->machine.network()) {
+    vitals.partition_bytes_sent = network->transfers().bytes_sent();
+    vitals.partition_bytes_received = network->transfers().bytes_received();
+  }
+  return vitals;
+}
+
+std::optional<Result<void>> Runtime::wait_for_end(std::chrono::milliseconds timeout) {
+  return parts_->hub.wait_for_end(timeout);
+}
+
+void Runtime::close() {
+  parts_->close();
+}
+
+}  // namespace henge::runtime

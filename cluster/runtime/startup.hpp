@@ -1,0 +1,19 @@
+// From options to a node that listens: founding, joining or restarting. Every check comes before
+// the first write, so a start that is refused changes nothing.
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "cluster/runtime/machine.hpp"
+
+namespace henge::runtime {
+
+/// Gives the node's name. `options` are the machine's; an address left out may be filled in.
+Result<std::string> start_up(Machine& machine, NodeOptions& options,
+                             std::string_view default_listen);
+
+/// After the core has halted over its storage: opens that anew, and starts another core.
+Result<void> start_again(Machine& machine, const NodeOptions& options);
+
+}  // namespace henge::runtime

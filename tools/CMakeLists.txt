@@ -1,5 +1,6 @@
 find_package(CLI11 REQUIRED)
 pkg_check_modules(jemalloc REQUIRED QUIET IMPORTED_TARGET jemalloc)
+pkg_check_modules(toml REQUIRED QUIET IMPORTED_TARGET tomlplusplus)
 
 # All of the program but main(), so that tests can link its parts.
 henge_library(henge_cli tools/cli)
@@ -7,6 +8,7 @@ henge_sources(cli_sources tools/cli tools/cli/files)
 list(FILTER cli_sources EXCLUDE REGEX "/main\\.cpp$")
 set_target_properties(henge_cli PROPERTIES SOURCES "${cli_sources}")
 target_link_libraries(henge_cli PUBLIC henge_api fmt::fmt PRIVATE CLI11::CLI11 Boost::json OpenSSL::Crypto)
+target_link_libraries(henge_cli PRIVATE henge_runtime spdlog::spdlog PkgConfig::toml)
 target_precompile_headers(henge_cli PRIVATE
   <algorithm> <chrono> <filesystem> <functional> <map> <memory> <thread> <variant> <fmt/format.h>)
 # Parsing a command line takes microseconds; optimising CLI11 takes half a minute.

@@ -5,6 +5,9 @@
 
 #include <cstdio>
 
+#include "tools/cli/spelling.hpp"
+#include "tools/cli/text.hpp"
+
 #include "tools/cli/terminal.hpp"
 
 namespace henge::cli {
@@ -14,6 +17,23 @@ namespace {
 std::string named_command(const CLI::App& app) {
   const auto chosen = app.get_subcommands();
   return chosen.empty() ? app.get_name() : app.get_name() + " " + named_command(*chosen.front());
+}
+
+/// The innermost subcommand's flag that is nearest to the first that it does not have, if any.
+std::string flag_meant(const CLI::App& app) {
+  if (const auto chosen = app.get_subcommands(); !chosen.empty())
+    return flag_meant(*chosen.front());
+  std::vector<std::string> names;
+  for (const CLI::Option* option : app.get_options()) {
+    names.insert(names.end(), option->get_lnames().begin(), option->get_lnames().end());
+  }
+  for (const std::string& word : app.remaining()) {
+    if (word.size() <= 2 || !word.starts_with("--")) continue;
+    const std::string flag = word.substr(0, word.find('='));
+    return fmt::format("{} is not a flag: did you mean --{}?", printable(flag),
+                       nearest_name(flag.substr(2), names).name);
+  }
+  return {};
 }
 
 Exit perform(const Action& action) {
@@ -69,7 +89,9 @@ Exit Command::run_program(int argc, char** argv, const std::string& version,
     app.exit(help_or_version);
     return Exit::done;
   } catch (const CLI::ParseError& error) {
-    return wrong_usage(fmt::format("{} (see `{} --help`)", error.what(), named_command(app)));
+    const std::string misspelt = flag_meant(app);
+    return wrong_usage(fmt::format("{} (see `{} --help`)",
+                                   misspelt.empty() ? error.what() : misspelt, named_command(app)));
   }
   if (!program.chosen) {
     fmt::print(stderr, "{}", app.help());

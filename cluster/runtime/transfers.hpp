@@ -13,7 +13,7 @@
 #include "cluster/runtime/greeting.hpp"
 
 namespace boost::asio {
-class thread_pool;
+class thread_pool;  // NOLINT(readability-identifier-naming): Asio's name
 }
 
 namespace henge::runtime {

@@ -14,7 +14,7 @@
 #include "net/transport/loop.hpp"
 
 namespace boost::asio::ssl {
-class context;
+class context;  // NOLINT(readability-identifier-naming): Asio's name
 }
 
 namespace henge::net {

@@ -9,7 +9,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-/// Nodes forward rather than redirect, so a busy client learns of moves only by asking.
+/// Nodes forward rather than redirect, so a busy client learns of moves only by asking. This is
+/// well within the second of notice that a leaver gives.
 constexpr auto refresh_interval = 250ms;
 constexpr auto refresh_limit = 1s;
 /// For connecting, while other nodes could be tried instead.
@@ -85,6 +86,8 @@ void Directory::give_back(const std::string& address, std::unique_ptr<Link> link
 void Directory::avoid(const std::string& address) {
   const std::lock_guard lock(mutex_);
   contacts_[address] = {.failed_at = Clock::now()};
+  // A node that is gone is a sign of a newer map.
+  refresh_at_ = Clock::now();
   if (map_) plan_routes();
 }
 
@@ -135,8 +138,11 @@ void Directory::plan_routes() {
     if (failed_at(member.address) > avoided_since) continue;
     index_of[member.id] = std::ranges::find(addresses, member.address) - addresses.begin();
   }
+  // A member is a better stand-in than a seed, which may be a leaver under another name.
+  const std::size_t stand_in = index_of.empty() ? 0 : index_of.begin()->second;
   for (const auto& assignment : map_->partitions) {
-    routes.by_partition.push_back(index_of[assignment.primary]);
+    const auto primary = index_of.find(assignment.primary);
+    routes.by_partition.push_back(primary == index_of.end() ? stand_in : primary->second);
   }
   routes_ = std::make_shared<const Routes>(std::move(routes));
 }

@@ -5,6 +5,10 @@
 namespace henge::cluster {
 namespace {
 
+/// A leaver goes on forwarding for at least this long, so that clients which keep the map have
+/// turned to other members before it closes their connections.
+constexpr Duration least_notice = std::chrono::seconds(1);
+
 Edit forgetting(MemberId id) {
   return [id](ClusterMap& map) {
     forget_if_drained(map, id);
@@ -18,7 +22,10 @@ void Steward::tick() {
   std::erase_if(excused_at_,
                 [&](const auto& entry) { return context_.peers.find(entry.first) == nullptr; });
   for (const Member& member : context_.map.members) {
-    if (member.id == context_.self) continue;
+    if (member.id == context_.self) {
+      if (member.standing == Standing::leaving && !leaving_since_) leaving_since_ = context_.now;
+      continue;
+    }
     const auto entry = excused_at_.try_emplace(member.id, context_.now).first;
     if (member.standing != Standing::active || context_.peers.up(member.id)) {
       entry->second = context_.now;
@@ -50,7 +57,8 @@ void Steward::add_own_wishes(std::vector<Edit>& edits) const {
   }
   if (standing != Standing::leaving) return;
   if (context_.map.store.keeper != self) {
-    if (!replicas_.holds_copies()) edits.push_back(forgetting(self));
+    const bool gave_notice = leaving_since_ && context_.now - *leaving_since_ >= least_notice;
+    if (gave_notice && !replicas_.holds_copies()) edits.push_back(forgetting(self));
     return;
   }
   // A keeper that holds no data is the best kind, so the lightest member comes first.

@@ -37,6 +37,7 @@ class Steward {
   const Replicas& replicas_;
   /// When each member was last known to be alive or out of the plan.
   std::map<MemberId, Instant> excused_at_;
+  std::optional<Instant> leaving_since_;
 };
 
 }  // namespace henge::cluster

@@ -11,7 +11,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-TEST_CASE("--version names the version and the formats") {
+TEST_CASE("the program names its version and its formats") {
   const auto version = run_henge({"--version"});
   CHECK(version.status == 0);
   CHECK(version.out.starts_with("henge 0."));

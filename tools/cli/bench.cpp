@@ -1,8 +1,8 @@
 // `henge bench`: YCSB's mixes A, B and C through henge::Client, on keys of its own.
 #include <fmt/core.h>
-#include <boost/json/serialize.hpp>
 
 #include <algorithm>
+#include <cmath>
 #include <future>
 #include <thread>
 
@@ -186,21 +186,18 @@ double milliseconds_at(const Latencies& latencies, const Percentile& percentile)
 }
 
 void print_json(const Outcome& outcome) {
-  const auto describe = [](const Latencies& latencies) {
-    boost::json::object object{{"count", latencies.count()}};
+  const auto fields = [](const Latencies& latencies) {
+    auto text = fmt::format(R"("count":{})", latencies.count());
     for (const auto& each : percentiles) {
-      object[std::string(each.name) + "_ms"] = milliseconds_at(latencies, each);
+      text += fmt::format(R"(,"{}_ms":{:.3f})", each.name, milliseconds_at(latencies, each));
     }
-    return object;
+    return text;
   };
-  fmt::print("{}\n", boost::json::serialize(boost::json::object{
-                         {"seconds", outcome.elapsed.count()},
-                         {"operations", outcome.operations()},
-                         {"operations_per_second", outcome.rate()},
-                         {"errors", outcome.errors},
-                         {"read", describe(outcome.reads)},
-                         {"update", describe(outcome.updates)},
-                     }));
+  fmt::print(R"({{"seconds":{:.3f},"operations":{},"operations_per_second":{:.1f},"errors":{},)"
+             R"("read":{{{}}},"update":{{{}}}}})"
+             "\n",
+             outcome.elapsed.count(), outcome.operations(), outcome.rate(), outcome.errors,
+             fields(outcome.reads), fields(outcome.updates));
 }
 
 void print_table(const Outcome& outcome, const Flags& flags) {

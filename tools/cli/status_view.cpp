@@ -36,11 +36,12 @@ std::string render_heading(const Status& status) {
           counted(status.replicas, "replica"), status.strategy, status.epoch, store)));
 }
 
-std::string render_members(const Status& status) {
-  const bool zones = std::ranges::any_of(status.members, [](auto& m) { return !m.zone.empty(); });
+std::string render_members(std::vector<MemberStatus> members) {
+  std::ranges::sort(members, {}, &MemberStatus::name);
+  const bool zones = std::ranges::any_of(members, [](auto& m) { return !m.zone.empty(); });
   Table table({"NAME", "ADDRESS", "STATE", ">WEIGHT", ">PRIMARIES", ">COPIES", ">DATA",
                zones ? "ZONE" : ""});
-  for (const auto& member : status.members) {
+  for (const auto& member : members) {
     table.add({{member.name, Style::bold},
                {member.address.empty() ? "-" : member.address},
                {std::string(cluster::name_of(member.state)), style_of(member.state)},
@@ -86,7 +87,7 @@ std::string render_outages(const std::vector<Outage>& outages) {
 }  // namespace
 
 std::string render_status(const Status& status) {
-  auto text = render_heading(status) + "\n" + render_members(status);
+  auto text = render_heading(status) + "\n" + render_members(status.members);
   if (!status.moves.empty()) text += "\n" + render_moves(status.moves);
   if (!status.unavailable.empty()) text += "\n" + render_outages(status.unavailable);
   return text;

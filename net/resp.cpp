@@ -83,9 +83,8 @@ void write_text(std::string& out, std::string_view text, bool resp3) {
 std::optional<std::int64_t> parse_integer(std::string_view text) {
   if (text != "0" && (text.starts_with('0') || text.starts_with("-0"))) return std::nullopt;
   std::int64_t number = 0;
-  const char* end = text.data() + text.size();
-  const auto [stop, error] = std::from_chars(text.data(), end, number);
-  if (error != std::errc{} || stop != end) return std::nullopt;
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  if (error != std::errc{} || stop != text.data() + text.size()) return std::nullopt;
   return number;
 }
 

@@ -52,8 +52,9 @@ char take_escape(std::string_view& rest) {
   const char letter = rest.front();
   rest.remove_prefix(1);
   unsigned char byte = 0;
-  if (letter == 'x' && rest.size() >= 2 &&
-      std::from_chars(rest.data(), rest.data() + 2, byte, 16).ptr == rest.data() + 2) {
+  const auto hex = rest.substr(0, 2);
+  if (letter == 'x' &&
+      std::from_chars(hex.data(), hex.data() + hex.size(), byte, 16).ptr - hex.data() == 2) {
     rest.remove_prefix(2);
     return static_cast<char>(byte);
   }

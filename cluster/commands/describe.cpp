@@ -78,9 +78,10 @@ void write_docs(Rows rows, bool resp3, std::string& reply) {
   net::write_map(reply, rows.size(), resp3);
   for (const Command* row : rows) {
     net::write_bulk(reply, row->name);
-    net::write_map(reply, 1, resp3);
-    net::write_bulk(reply, "summary");
-    net::write_bulk(reply, "See docs/commands.md in Henge's manual.");
+    net::write_map(reply, 2, resp3);
+    for (const auto* text : {"summary", "See Henge's docs/commands.md.", "group", "generic"}) {
+      net::write_bulk(reply, text);
+    }
   }
 }
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "net/resp.hpp"
 
@@ -18,6 +19,19 @@ std::string key_too_long() {
 
 std::string reply_too_large() {
   return fmt::format("ERR a reply is at most {} MiB", max_reply_bytes >> 20);
+}
+
+bool check_database(std::string_view index, std::string& reply) {
+  const auto number = net::parse_integer(index);
+  if (!number) {
+    net::write_error(reply, not_an_integer);
+  } else if (!std::in_range<std::int32_t>(*number)) {
+    net::write_error(reply,
+                     "ERR value is out of range, value must between -2147483648 and 2147483647");
+  } else if (*number != 0) {
+    net::write_error(reply, "ERR DB index is out of range");
+  }
+  return number == 0;
 }
 
 std::string quotable(std::string_view text) {

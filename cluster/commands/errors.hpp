@@ -15,7 +15,6 @@ inline constexpr std::size_t max_quoted_bytes = 128;
 inline constexpr std::string_view syntax_error = "ERR syntax error";
 inline constexpr std::string_view not_an_integer = "ERR value is not an integer or out of range";
 inline constexpr std::string_view not_a_float = "ERR value is not a valid float";
-inline constexpr std::string_view no_such_database = "ERR DB index is out of range";
 inline constexpr std::string_view cross_slot =
     "CROSSSLOT Keys in request don't hash to the same slot";
 inline constexpr std::string_view malformed_request = "ERR a peer sent a malformed request";
@@ -24,6 +23,9 @@ inline constexpr std::string_view malformed_reply = "UNCERTAIN a peer sent a mal
 std::string wrong_arity(std::string_view command);
 std::string key_too_long();
 std::string reply_too_large();
+
+/// Whether `index` names the one database. If not, appends the error.
+bool check_database(std::string_view index, std::string& reply);
 
 /// The start of a client's text, with a space for each control character: fit for a terminal.
 std::string quotable(std::string_view text);

@@ -68,9 +68,7 @@ void copy(Call& call) {
     if (net::is_word(call[i], "replace")) {
       replace = true;
     } else if (net::is_word(call[i], "db") && i + 1 < call.size()) {
-      const auto database = call.integer(++i);
-      if (!database) return;
-      if (*database != 0) return call.fail(no_such_database);
+      if (!check_database(call[++i], call.output())) return;
     } else {
       return call.fail(syntax_error);
     }

@@ -161,10 +161,14 @@ void ping(Arguments arguments, std::string& reply) {
   arguments.size() == 2 ? write_bulk(reply, arguments[1]) : net::write_simple(reply, "PONG");
 }
 
-void select(std::string_view database, std::string& reply) {
-  const auto number = net::parse_integer(database);
-  if (number == 0) return net::write_ok(reply);
-  write_error(reply, number ? commands::no_such_database : commands::not_an_integer);
+void flush_functions(Arguments arguments, std::string& reply) {
+  if (is_flush_mode(arguments, 2)) return net::write_ok(reply);
+  if (arguments.size() == 3)
+    return write_error(reply, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
+  write_error(
+      reply, fmt::format(
+                 "ERR unknown subcommand or wrong number of arguments for '{}'. Try FUNCTION HELP.",
+                 arguments[1]));
 }
 
 }  // namespace
@@ -178,7 +182,8 @@ void run_local(ClientState& client, const commands::Command& command, Arguments 
     case Verb::echo:
       return write_bulk(reply, arguments[1]);
     case Verb::select:
-      return select(arguments[1], reply);
+      if (commands::check_database(arguments[1], reply)) net::write_ok(reply);
+      return;
     case Verb::auth:
       return auth(client, arguments, reply);
     case Verb::hello:
@@ -203,8 +208,7 @@ void run_local(ClientState& client, const commands::Command& command, Arguments 
     case Verb::time:
       return write_time(client, reply);
     case Verb::function_flush:
-      if (is_flush_mode(arguments, 2)) return net::write_ok(reply);
-      return write_error(reply, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option");
+      return flush_functions(arguments, reply);
     case Verb::unwatch:
       return net::write_ok(reply);
     default:

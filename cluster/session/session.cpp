@@ -26,10 +26,10 @@ using session::Task;
 
 // The window is how many commands may be unanswered at once. It opens by one with each reply, and
 // shuts to fit when a large one comes, as the others under way may be as large.
-constexpr std::size_t first_window = 128;
+constexpr std::size_t first_window = 16;
 constexpr std::size_t max_window = 4096;
 /// For the commands under way, and as an aim for their replies.
-constexpr std::size_t window_bytes = std::size_t{16} << 20;
+constexpr std::size_t window_bytes = std::size_t{4} << 20;
 /// What a waiting request costs for an argument, besides its bytes.
 constexpr std::size_t argument_overhead = 32;
 

@@ -210,9 +210,9 @@ std::nullptr_t refuse(std::string& reply, std::string_view error) {
 
 std::unique_ptr<Task> scan_task(ClientState& client, Arguments arguments, std::string& reply) {
   std::uint64_t cursor = 0;
-  const char* end = arguments[1].data() + arguments[1].size();
-  if (const auto [stop, error] = std::from_chars(arguments[1].data(), end, cursor);
-      error != std::errc{} || stop != end) {
+  const auto text = arguments[1];
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), cursor);
+  if (error != std::errc{} || stop != text.data() + text.size()) {
     return refuse(reply, "ERR invalid cursor");
   }
   PageQuery query{.wanted = default_scan_count};

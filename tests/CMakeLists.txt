@@ -44,5 +44,6 @@ henge_test(history_tests unit/history henge_history)
 henge_test(map_tests unit/map henge_core)
 
 add_subdirectory(simulation)
+add_subdirectory(fuzz)
 
 henge_test(commands_tests unit/commands henge_core)

@@ -1,0 +1,39 @@
+# Every build compiles the fuzz targets, so that they keep up with the code. Only `tools/dev fuzz`
+# links them, as that takes clang's libFuzzer.
+option(HENGE_FUZZ "Link the fuzz targets with libFuzzer" OFF)
+
+# henge_fuzzer(NAME LIBRARY...): NAME_fuzz, from the file of that name.
+function(henge_fuzzer name)
+  set(target ${name}_fuzz)
+  if(HENGE_FUZZ)
+    add_executable(${target} ${target}.cpp)
+    target_link_options(${target} PRIVATE -fsanitize=fuzzer)
+  else()
+    add_library(${target} OBJECT ${target}.cpp)
+    target_compile_options(${target} PRIVATE -O0)
+  endif()
+  henge_defaults(${target})
+  target_link_libraries(${target} PRIVATE henge_fuzz_entry ${ARGN})
+endfunction()
+
+add_library(henge_fuzz_entry OBJECT entry.cpp)
+henge_defaults(henge_fuzz_entry)
+henge_expose(henge_fuzz_entry tests/fuzz tests/fuzz)
+
+henge_fuzzer(command henge_simulation)
+henge_fuzzer(frame henge_net)
+henge_fuzzer(glob henge_core)
+henge_fuzzer(map henge_core)
+henge_fuzzer(message henge_core)
+henge_fuzzer(record henge_engine)
+henge_fuzzer(resp henge_net)
+
+# The readers alone, as instrumenting the whole program would take longer than fuzzing them.
+henge_fuzzer(import henge_net fmt::fmt Boost::json OpenSSL::Crypto)
+target_include_directories(import_fuzz PRIVATE
+  $<TARGET_PROPERTY:henge_cli,INTERFACE_INCLUDE_DIRECTORIES>)
+if(HENGE_FUZZ)
+  set(readers files/json_lines files/layout files/rows files/table files/text_file text values)
+  list(TRANSFORM readers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/tools/cli/\\1.cpp")
+  target_sources(import_fuzz PRIVATE ${readers})
+endif()

@@ -1,0 +1,46 @@
+// What a primary is sent: any arguments get exactly one reply, and a read changes no live key.
+#include <string>
+#include <vector>
+
+#include "cluster/commands/execute.hpp"
+#include "cluster/commands/survey.hpp"
+#include "cluster/commands/table.hpp"
+#include "net/resp_replies.hpp"
+#include "tests/fuzz/fuzz.hpp"
+#include "tests/simulation/memory_storage.hpp"
+
+namespace henge::test {
+
+void fuzz(std::string_view input) {
+  constexpr Partition partition{};
+  constexpr WallTime now(std::chrono::hours(1));
+  simulation::Disk disk;
+  disk.written.copies[partition].sealed = true;
+  simulation::MemoryStorage storage(disk, {});
+  cluster::Workbench workbench;
+
+  const std::vector<std::string_view> survey{cluster::commands::survey_command, input};
+  static_cast<void>(cluster::start_survey({.arguments = survey}, now));
+  static_cast<void>(cluster::commands::read_page(input));
+
+  // A command is its row's number, a count of arguments, and each with its length.
+  const auto table = cluster::commands::all_commands();
+  for (int commands = 0; commands < 8 && !input.empty(); ++commands) {
+    const auto& row = table[take_byte(input) % table.size()];
+    std::vector<std::string_view> arguments{row.name};
+    for (unsigned count = take_byte(input) % 8; count > 0; --count) {
+      const std::size_t size = take_byte(input) % 32;
+      input.remove_prefix(arguments.emplace_back(input.substr(0, size)).size());
+    }
+    std::string effects;
+    std::string reply;
+    cluster::Keyspace keys(storage, partition, now, workbench, &effects);
+    cluster::execute({.access = row.access, .arguments = arguments}, keys, reply);
+    require(net::parse_reply(reply).has_value());
+    require(changes_data(row.access) || !keys.changed());
+    require(cluster::apply_effects(storage, partition, effects));
+  }
+  static_cast<void>(cluster::apply_effects(storage, partition, input));
+}
+
+}  // namespace henge::test

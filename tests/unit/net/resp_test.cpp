@@ -12,7 +12,7 @@
 namespace henge::net {
 namespace {
 
-using namespace std::string_literals;
+using namespace std::literals;
 using Catch::Contains;
 using Words = std::vector<std::string>;
 using Requests = std::vector<Words>;
@@ -53,7 +53,7 @@ std::string multibulk(const Words& words) {
 }
 
 std::string random_text(std::mt19937& random, std::size_t max_size) {
-  constexpr std::string_view alphabet("*$\r\n\r\n012-ab \"'\\x\0\xff", 20);
+  constexpr auto alphabet = "*$\r\n\r\n012-ab \"'\\x\0\xff"sv;
   std::string text(random() % (max_size + 1), ' ');
   for (char& byte : text) byte = alphabet[random() % alphabet.size()];
   return text;

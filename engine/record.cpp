@@ -2,9 +2,8 @@
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
-#include <boost/endian/buffers.hpp>
 
-#include <cstring>
+#include "engine/fields.hpp"
 
 namespace henge::engine {
 namespace {
@@ -13,19 +12,7 @@ constexpr unsigned type_mask = 0x0f;
 constexpr unsigned has_expiry = 0x10;
 constexpr unsigned has_stamp = 0x20;
 
-using Field = boost::endian::big_uint64_buf_t;
-
-void append_field(std::string& out, std::uint64_t number) {
-  const Field field(number);
-  out.append(reinterpret_cast<const char*>(field.data()), sizeof field);
-}
-
-std::uint64_t take_field(std::string_view& in) {
-  Field field;
-  std::memcpy(field.data(), in.data(), sizeof field);
-  in.remove_prefix(sizeof field);
-  return field.value();
-}
+using Field = std::uint64_t;
 
 }  // namespace
 
@@ -53,8 +40,8 @@ std::optional<Record> decode_record(std::string_view stored) {
     return std::nullopt;
   }
   Record record{.type = static_cast<RecordType>(header & type_mask)};
-  if (expires) record.expires_at = WallTime(std::chrono::milliseconds(take_field(stored)));
-  if (stamped) record.stamp = take_field(stored);
+  if (expires) record.expires_at = WallTime(std::chrono::milliseconds(take_field<Field>(stored)));
+  if (stamped) record.stamp = take_field<Field>(stored);
   record.value = stored;
   return record;
 }

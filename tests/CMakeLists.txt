@@ -18,7 +18,7 @@ function(henge_test name folder)
   catch_discover_tests(${name} TEST_PREFIX "${folder}: " PROPERTIES TIMEOUT 240)
 endfunction()
 
-henge_test(engine_tests unit/engine henge_engine)
+henge_test(engine_tests unit/engine henge_engine PkgConfig::rocksdb)
 
 henge_test(net_tests unit/net henge_net Boost::headers)
 

@@ -5,11 +5,12 @@
 
 #include <algorithm>
 
-#include "cluster/runtime/shipment.hpp"
+#include "engine/shipment.hpp"
 
 namespace henge::runtime {
 namespace {
 
+using engine::Manifest;
 using net::Failure;
 using net::must;
 
@@ -107,7 +108,7 @@ net::Task<> Transfers::pull(std::shared_ptr<Fetch> fetch, WeakStorage storage) {
   const Manifest& manifest = std::get<Manifest>(offer);
   fetch->bytes_total = manifest.bytes;
 
-  Delivery delivery;
+  engine::Delivery delivery;
   co_await offload([&] { must(delivery.expect(*hold(storage), manifest)); });
   for (std::string chunk; fetch->bytes_done < manifest.bytes;) {
     wire->expire_after(stall_timeout);
@@ -127,7 +128,7 @@ net::Task<> Transfers::serve(net::Wire& wire, Life life) {
   Partition partition{};
   co_await wire.receive(partition, max_greeting_bytes);
 
-  Shipment shipment;
+  engine::Shipment shipment;
   Offer offer;
   co_await offload([&] {
     const auto packed = shipment.pack(*hold(storage), partition);

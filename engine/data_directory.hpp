@@ -1,0 +1,45 @@
+// The files around RocksDB's own: the format version, the lock, and the record of how the last run
+// ended. docs/formats.md describes them.
+#pragma once
+
+#include <filesystem>
+#include <string_view>
+
+#include "engine/file.hpp"
+
+namespace henge::engine {
+
+inline constexpr unsigned directory_format = 1;
+
+class DataDirectory {
+ public:
+  /// Locks the directory, making it if need be, and clears away unfinished transfers.
+  static Result<DataDirectory> open(const std::filesystem::path& path);
+
+  const std::filesystem::path& path() const { return path_; }
+  std::filesystem::path database() const { return path_ / "db"; }
+  std::filesystem::path transfers() const { return path_ / "transfers"; }
+
+  /// Whether writes were left unsynced in another boot than this one.
+  bool may_have_lost_writes(std::string_view boot_id) const;
+  /// Durably notes that writes are safe only as long as this boot lasts. An empty id matches none.
+  Result<void> note_unsynced(std::string_view boot_id) const;
+  Result<void> note_synced() const;
+  /// Syncs what an earlier process wrote to the write-ahead logs, which RocksDB leaves undone.
+  Result<void> sync_old_logs() const;
+
+ private:
+  DataDirectory(std::filesystem::path path, File lock);
+  Result<void> check_format() const;
+  Result<void> initialise() const;
+  /// Atomic and durable.
+  Result<void> replace(std::string_view name, std::string_view text) const;
+
+  std::filesystem::path path_;
+  File lock_;
+};
+
+/// The kernel's, or an empty one if it has none to show.
+std::string current_boot_id();
+
+}  // namespace henge::engine

@@ -1,0 +1,57 @@
+// Every copy's position, stored with one record for each commit, however many copies it changes.
+// The records go round a ring of keys. The first of a lap lists all positions; the rest, changes.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "engine/position.hpp"
+#include "henge/result.hpp"
+
+namespace rocksdb {
+class DB;
+class Status;
+class WriteBatch;
+}  // namespace rocksdb
+
+namespace henge::engine {
+
+class Positions {
+ public:
+  Result<void> load(rocksdb::DB& db);
+  Position committed(Partition partition) const;
+
+  void stage(Partition partition, Position position) { staged_.emplace_back(partition, position); }
+  bool any_staged() const { return !staged_.empty(); }
+  /// Adds the record of what is staged, which from then on counts as committed.
+  rocksdb::Status move_to(rocksdb::WriteBatch& batch);
+
+  /// Resets the position of every partition for which `gone` is true. Their seals must be gone.
+  template <class Predicate>
+  void forget_if(Predicate gone) {
+    for (std::uint32_t number = 0; number < committed_.size(); ++number) {
+      if (gone(Partition{number})) forget(Partition{number});
+    }
+  }
+  void forget(Partition partition);
+  /// Adds a record if the ring still has a forgotten position, which a new seal would revive.
+  rocksdb::Status restate(rocksdb::WriteBatch& batch);
+
+ private:
+  void set(Partition partition, Position position);
+  void begin_record();
+  void add_to_record(Partition partition, Position position);
+  rocksdb::Status end_record(rocksdb::WriteBatch& batch);
+
+  std::vector<Position> committed_;
+  std::vector<std::pair<Partition, Position>> staged_;
+  /// Counts the records, which tells this lap's from those that an earlier one left.
+  std::uint64_t serial_ = 0;
+  std::uint16_t next_slot_ = 0;
+  bool ring_has_forgotten_ = false;
+  std::string record_;
+};
+
+}  // namespace henge::engine

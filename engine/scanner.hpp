@@ -1,0 +1,41 @@
+// Walks through copies in order. Opening an iterator sorts the hash memtable, so the pages of one
+// scan share theirs.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <list>
+#include <memory>
+
+#include "engine/database.hpp"
+
+namespace henge::engine {
+
+/// For one thread.
+class Scanner {
+ public:
+  explicit Scanner(Database& database) : database_(database) {}
+
+  /// May use an iterator that was opened for a call with this `freshness` or a higher one.
+  Result<void> scan(const SharedFamily& family, std::uint64_t freshness, std::uint64_t from,
+                    const Storage::Visitor& visit);
+  /// Closes the iterators that have kept old memtables and files alive for long enough.
+  void close_old();
+
+ private:
+  struct Cursor {
+    SharedFamily family;
+    std::uint64_t freshness;
+    std::chrono::steady_clock::time_point opened_at;
+    std::unique_ptr<rocksdb::Iterator> iterator;
+  };
+
+  Database& database_;
+  std::list<Cursor> cursors_;  ///< The most recently used is first.
+};
+
+/// A checksum of the records in the snapshot that have not expired at `now`.
+Result<std::uint64_t> digest_of(Database& database, const Family& family,
+                                const rocksdb::Snapshot* snapshot, WallTime now);
+
+}  // namespace henge::engine

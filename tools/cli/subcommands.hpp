@@ -6,6 +6,7 @@
 namespace henge::cli {
 
 // Running a node.
+void add_serve(Command program);
 
 // Keys and files.
 void add_key_commands(Command program);
@@ -28,6 +29,7 @@ void add_plan(Command program);
 /// In the order of --help.
 inline void add_subcommands(Command program) {
   // Running a node.
+  add_serve(program);
 
   // Keys and files.
   add_key_commands(program);

@@ -15,9 +15,10 @@ target_link_libraries(henge_core PUBLIC henge_placement henge_engine henge_net B
 set_source_files_properties(session/server_info.cpp
   PROPERTIES COMPILE_DEFINITIONS HENGE_VERSION="${PROJECT_VERSION}")
 
-# The typed operations and the client.
+# The public library: the typed operations, on a node or a client.
 henge_library(henge_api cluster/api)
-target_link_libraries(henge_api PUBLIC henge_core PRIVATE OpenSSL::SSL Threads::Threads)
+add_library(henge::henge ALIAS henge_api)
+target_link_libraries(henge_api PUBLIC henge_core PRIVATE henge_runtime OpenSSL::SSL Threads::Threads)
 
 # A running node: the core with threads, sockets and a disk around it.
 henge_library(henge_runtime cluster/runtime)

@@ -32,6 +32,11 @@ target_compile_definitions(henge_harness PRIVATE HENGE_PROGRAM="$<TARGET_FILE:he
 target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli henge_history)
 henge_test(cluster_tests cluster henge_harness Boost::json)
 add_dependencies(cluster_tests henge_program)
+target_link_libraries(henge_harness PRIVATE PkgConfig::rocksdb)
+set_source_files_properties(cluster/install_test.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+  COMPILE_DEFINITIONS "HENGE_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";HENGE_BINARY_DIR=\"${PROJECT_BINARY_DIR}\";\
+HENGE_GENERATOR=\"${CMAKE_GENERATOR}\";HENGE_CXX_COMPILER=\"${CMAKE_CXX_COMPILER}\";\
+HENGE_CXX_FLAGS=\"${CMAKE_CXX_FLAGS}\"")
 
 find_package(rapidcheck REQUIRED)
 henge_test(placement_tests unit/placement henge_placement rapidcheck Boost::json)

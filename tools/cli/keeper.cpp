@@ -1,6 +1,7 @@
 // `henge keeper`: where the cluster map is kept.
 #include <fmt/format.h>
 
+#include "cluster/api/recovery.hpp"
 #include "cluster/map/cluster_map.hpp"
 #include "tools/cli/subcommands.hpp"
 #include "tools/cli/target.hpp"
@@ -37,11 +38,42 @@ void add_to_etcd(Command keeper) {
   });
 }
 
+Result<Exit> recover(const api::RecoveryOptions& options) {
+  const auto recovery = api::recover_lost_keeper(options);
+  if (!recovery) return recovery.error();
+  fmt::print("{} is now the keeper, in generation {}.\n", printable(recovery->keeper),
+             recovery->generation);
+  for (const auto& name : recovery->removed) {
+    fmt::print("{} is removed. It can come back only with an empty directory.\n", printable(name));
+  }
+  fmt::print("Now start this node as usual: henge serve --dir {} ...\n",
+             printable(options.dir.string()));
+  return Exit::done;
+}
+
+void add_recover(Command keeper) {
+  auto command = keeper.subcommand("recover", "Replace a keeper that is lost for good");
+  command.footer(
+      "Make sure that the old keeper is stopped. Stop one surviving member, leave the others\n"
+      "running, run this on its directory, and start it again. It is safe to run again.");
+  auto& options = command.state<api::RecoveryOptions>();
+  command.option("--dir", "DIR", "The stopped member's data directory", options.dir).required();
+  command.flag("--accept-loss",
+               "Remove members that do not answer, and give up partitions with no copy left",
+               options.accept_loss);
+  command.action([&options, &target = Target::declare_access(command)]() -> Result<Exit> {
+    auto access = target.options();
+    if (!access) return access.error();
+    options.client = std::move(*access);
+    return recover(options);
+  });
+}
+
 }  // namespace
 
 void add_keeper(Command program) {
   const auto keeper = program.subcommand("keeper", "Move or recover the cluster map");
-  for (const auto add : {add_move, add_to_etcd}) add(keeper);
+  for (const auto add : {add_move, add_recover, add_to_etcd}) add(keeper);
 }
 
 }  // namespace henge::cli

@@ -1,0 +1,78 @@
+// A Node: a runtime in this process, and a channel that calls it on the caller's own thread.
+#include <fmt/core.h>
+
+#include "cluster/api/channel.hpp"
+#include "cluster/runtime/runtime.hpp"
+#include "henge/henge.hpp"
+
+namespace henge {
+namespace {
+
+class LocalChannel final : public api::Channel {
+ public:
+  explicit LocalChannel(std::shared_ptr<runtime::Runtime> runtime) : runtime_(std::move(runtime)) {}
+
+ private:
+  Result<void> exchange(const api::Pipeline& pipeline, std::span<net::Reply> replies) override {
+    std::string bytes;
+    if (auto called = runtime_->call(pipeline.commands, bytes); !called) return called;
+    std::string_view rest = bytes;
+    for (net::Reply& outcome : replies) {
+      for (std::size_t i = 0; i < pipeline.unit_size; ++i) {
+        auto reply = net::take_parsed(rest);
+        if (!reply) return Error{Errc::uncertain, "the node gave a malformed reply"};
+        api::fold_reply(outcome, std::move(*reply));
+      }
+    }
+    return {};
+  }
+
+  std::shared_ptr<runtime::Runtime> runtime_;
+};
+
+}  // namespace
+
+Result<Node> Node::open(NodeOptions options) {
+  auto runtime = runtime::Runtime::open(std::move(options));
+  if (!runtime) return runtime.error();
+  return Node(std::move(*runtime));
+}
+
+Node::Node(std::shared_ptr<runtime::Runtime> runtime)
+    : Store(std::make_shared<LocalChannel>(runtime)), runtime_(std::move(runtime)) {}
+
+Node& Node::operator=(Node&& other) noexcept {
+  if (this == &other) return *this;
+  close();
+  runtime_ = std::move(other.runtime_);
+  Store::operator=(std::move(other));
+  return *this;
+}
+
+Node::~Node() {
+  close();
+}
+
+std::string Node::name() const {
+  return runtime_->name();
+}
+
+std::string Node::address() const {
+  return runtime_->address();
+}
+
+Result<void> Node::leave(std::chrono::milliseconds timeout) {
+  // An operator, or an earlier call that timed out, may have drained it already.
+  auto begun = drain(name());
+  const auto end =
+      runtime_->wait_for_end(begun ? std::min(timeout, api::longest_timeout) : 0 * timeout);
+  if (end) return close(), *end;
+  if (!begun) return begun;
+  return Error{Errc::try_again, fmt::format("{} is still handing over its data", name())};
+}
+
+void Node::close() {
+  if (runtime_) runtime_->close();
+}
+
+}  // namespace henge

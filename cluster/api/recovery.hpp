@@ -1,0 +1,30 @@
+// Replacing a keeper that is lost for good, from the directory of a stopped member.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "henge/options.hpp"
+#include "henge/result.hpp"
+
+namespace henge::api {
+
+struct RecoveryOptions {
+  std::filesystem::path dir;
+  ClientOptions client;  ///< For reaching the other members.
+  bool accept_loss = false;
+};
+
+struct Recovery {
+  std::string keeper;
+  std::uint64_t generation = 0;
+  std::vector<std::string> removed;
+};
+
+/// Makes the directory's member the keeper from its next start. The directory changes in one synced
+/// write at the very end, so this is safe to run again whatever happened.
+Result<Recovery> recover_lost_keeper(const RecoveryOptions& options);
+
+}  // namespace henge::api

@@ -52,3 +52,7 @@ add_subdirectory(simulation)
 add_subdirectory(fuzz)
 
 henge_test(commands_tests unit/commands henge_core)
+henge_test(redis_tests redis henge_harness)
+add_dependencies(redis_tests henge_program)
+target_compile_definitions(redis_tests PRIVATE
+  HENGE_COMMANDS_MANUAL="${PROJECT_SOURCE_DIR}/docs/commands.md")

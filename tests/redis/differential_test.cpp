@@ -1,0 +1,138 @@
+// The same seeded commands go to a real redis-server and to a Henge cluster that is rebalancing,
+// and every reply is compared byte for byte. HENGE_SEED chooses another seed.
+#include <sys/socket.h>
+#include <catch2/catch.hpp>
+
+#include <array>
+#include <cstdlib>
+
+#include "net/resp.hpp"
+#include "tests/redis/fixture.hpp"
+#include "tests/redis/random_commands.hpp"
+
+namespace henge::test {
+namespace {
+
+using net::is_word;
+
+/// Gives replies unparsed, as RESP2 and RESP3 differ in ways that parsing hides.
+class RawConnection : public Connection {
+ public:
+  using Connection::Connection;
+
+  std::string receive_raw() {
+    while (true) {
+      std::string_view rest = unread_;
+      if (const auto reply = net::take_reply(rest)) {
+        std::string bytes(*reply);
+        unread_.erase(0, bytes.size());
+        return bytes;
+      }
+      std::array<char, 4096> piece;
+      const auto size = ::recv(descriptor(), piece.data(), piece.size(), 0);
+      if (size <= 0) FAIL("the server did not reply");
+      unread_.append(piece.data(), size);
+    }
+  }
+
+ private:
+  std::string unread_;
+};
+
+/// Whether two replies that are not equal differ only as they must.
+bool equivalent(const Strings& command, std::string ours, const std::string& theirs) {
+  const std::string_view name = command[0];
+  const auto our = net::parse_reply(ours).value();
+  const auto their = net::parse_reply(theirs).value();
+  if (our.kind == net::Reply::Kind::array && their.kind == our.kind) {
+    if (is_word(name, "keys")) return sorted_texts(our) == sorted_texts(their);
+    if (is_word(name, "scan")) {
+      return our.elements[0] == their.elements[0] &&
+             sorted_texts(our.elements[1]) == sorted_texts(their.elements[1]);
+    }
+  }
+  if (our.integer > 0 && their.integer > 0) {
+    const bool relative = command[1].starts_with(RandomCommands::relative_tag);
+    const auto apart = std::abs(our.integer - their.integer);
+    if (is_word(name, "ttl") || (relative && is_word(name, "expiretime"))) return apart <= 60;
+    if (is_word(name, "pttl") || (relative && is_word(name, "pexpiretime"))) return apart <= 60'000;
+  }
+  // Henge adds the figure to this limit's name.
+  constexpr std::string_view figure = " of 64 MiB";
+  for (auto at = ours.find(figure); at != std::string::npos; at = ours.find(figure)) {
+    ours.erase(at, figure.size());
+  }
+  return ours == theirs;
+}
+
+/// A connection to each server, in the same state.
+struct Pair {
+  Pair(const std::string& henge_address, const std::string& redis_address)
+      : henge(henge_address), redis(redis_address) {}
+
+  void choose_protocol(const std::string& version) {
+    for (RawConnection* connection : {&henge, &redis}) {
+      connection->send({"HELLO", version});
+      connection->receive_raw();
+    }
+  }
+
+  /// Returns how many replies were not errors.
+  std::size_t compare(const std::vector<Strings>& pipeline) {
+    for (const Strings& command : pipeline) {
+      henge.send(command);
+      redis.send(command);
+    }
+    std::string transcript;
+    std::size_t successes = 0;
+    for (const Strings& command : pipeline) {
+      const std::string ours = henge.receive_raw();
+      const std::string theirs = redis.receive_raw();
+      for (const auto& word : command) transcript += '"' + word.substr(0, 60) + "\" ";
+      transcript += "-> " + theirs.substr(0, 200);
+      if (ours != theirs && !equivalent(command, ours, theirs)) {
+        FAIL(transcript << "but Henge replied " << ours);
+      }
+      successes += ours.starts_with('-') ? 0 : 1;
+    }
+    return successes;
+  }
+
+  RawConnection henge;
+  RawConnection redis;
+};
+
+TEST_CASE("random commands get Redis's replies from three nodes during a rebalance") {
+  const char* chosen = std::getenv("HENGE_SEED");
+  const auto seed = static_cast<std::uint32_t>(chosen != nullptr ? std::stoul(chosen) : 1);
+  CAPTURE(seed);
+
+  Cluster cluster;
+  cluster.grow({"a", "b", "c"});
+  const std::string address = free_address();
+  const Process redis({"redis-server", "--bind", "127.0.0.1", "--port", port_of(address), "--save",
+                       "", "--databases", "1", "--dir", cluster.files().path().string()});
+  REQUIRE(eventually([&] { return listening(address); }));
+  std::deque<Pair> pairs;
+  for (const auto& node : cluster.addresses()) pairs.emplace_back(node, address);
+
+  RandomCommands commands(seed);
+  Churn churn(cluster);
+  std::size_t sent = 0;
+  std::size_t successes = 0;
+  for (std::size_t round = 0; sent < 30'000 || churn.done() < 2; ++round) {
+    churn.step();
+    std::vector<Strings> pipeline;
+    while (pipeline.size() < 50) std::ranges::move(commands.next(), std::back_inserter(pipeline));
+    Pair& pair = pairs[round % pairs.size()];
+    pair.choose_protocol(round % 2 == 0 ? "2" : "3");
+    successes += pair.compare(pipeline);
+    sent += pipeline.size();
+  }
+  churn.finish();
+  CHECK(successes > sent / 2);
+  CHECK(cluster.henge({"check"}).status == 0);
+}
+
+}  // namespace
+}  // namespace henge::test

@@ -1,0 +1,63 @@
+#include "tests/support/faults.hpp"
+
+#include <catch2/catch.hpp>
+
+#include <iostream>
+
+#include "tests/support/recorder.hpp"
+
+namespace henge::test {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+/// Writes to every partition through `server`, and prints how long the last one took.
+void time_failover(const Server& server, std::uint32_t partitions, const std::string& fault, Clock::time_point since) {
+  Strings unwritten = key_per_partition(partitions, "probe:");
+  Connection connection = server.connect();
+  REQUIRE(eventually([&] {
+    for (const std::string& key : unwritten) connection.send({"SET", key, fault});
+    std::erase_if(unwritten,
+                  [&](const std::string&) { return show(connection.receive()) == "OK"; });
+    return unwritten.empty();
+  }));
+  std::cout << fault << ": every partition took a write after "
+            << (Clock::now() - since) / std::chrono::milliseconds(1) << " ms\n";
+}
+
+}  // namespace
+
+void Wired::add(const std::string& name, const Strings& flags) {
+  Server& server = cluster.prepare(name, flags);
+  server.flags = server.flags + Strings{"--advertise", switchboard.front(server.address)};
+  server.start();
+}
+
+void torment(Wired& wired, Server& victim, const Server& witness) {
+  Cluster& cluster = wired.cluster;
+  const std::uint32_t partitions = cluster.settle().partitions;
+  Recorder recorder(cluster.addresses(), partitions);
+  const auto survive = [&](const std::string& fault, auto strike, auto mend) {
+    recorder.await_progress();
+    const auto since = Clock::now();
+    strike();
+    time_failover(witness, partitions, fault, since);
+    REQUIRE(eventually(
+        [&] { return find_member(witness.status().value(), victim.name)->copies == 0; }));
+    recorder.await_progress(20);
+    mend();
+    CHECK(find_member(cluster.settle(), victim.name)->primaries >= partitions / 3);
+  };
+
+  survive("kill -9", [&] { victim.process().kill(); }, [&] { victim.start(); });
+  survive("pause", [&] { victim.process().pause(); }, [&] { victim.process().resume(); });
+  survive(
+      "cut", [&] { wired.switchboard.isolate(victim.process().pid(), victim.address); },
+      [&] { wired.switchboard.heal(); });
+
+  recorder.await_progress();
+  CHECK(recorder.finish(victim.address).value_or("linearizable") == "linearizable");
+  CHECK(cluster.henge({"check"}).status == 0);
+}
+
+}  // namespace henge::test

@@ -1,0 +1,25 @@
+// Kills, pauses and cuts off a real node while clients record what they see.
+#pragma once
+
+#include <string>
+
+#include "tests/support/cluster.hpp"
+#include "tests/support/switchboard.hpp"
+
+namespace henge::test {
+
+/// A cluster whose nodes reach each other through a switchboard.
+struct Wired {
+  explicit Wired(ClusterOptions options = {}) : cluster(std::move(options)) {}
+
+  void add(const std::string& name, const Strings& flags = {});
+
+  Switchboard switchboard;
+  Cluster cluster;
+};
+
+/// Strikes `victim` in each way in turn, and prints how long each failover took. Every partition
+/// must go on through `witness`, and the recorded history must be linearizable.
+void torment(Wired& wired, Server& victim, const Server& witness);
+
+}  // namespace henge::test

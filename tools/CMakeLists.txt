@@ -19,20 +19,22 @@ henge_defaults(henge_program)
 set_target_properties(henge_program PROPERTIES
   OUTPUT_NAME henge RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_compile_definitions(henge_program PRIVATE HENGE_VERSION="${PROJECT_VERSION}")
-target_link_libraries(henge_program PRIVATE henge_cli)
 # The sanitizers bring their own allocator.
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
-  target_link_libraries(henge_program PRIVATE PkgConfig::jemalloc)
+  set(allocator PkgConfig::jemalloc)
 endif()
+target_link_libraries(henge_program PRIVATE henge_cli ${allocator})
 
 if(HENGE_TESTS)
   find_package(benchmark REQUIRED)
   add_executable(placement_bench bench/placement_bench.cpp)
   henge_defaults(placement_bench)
   target_link_libraries(placement_bench PRIVATE henge_placement benchmark::benchmark)
-endif()
 
-if(HENGE_TESTS)
+  add_executable(embedded_bench bench/embedded_bench.cpp)
+  henge_defaults(embedded_bench)
+  target_link_libraries(embedded_bench PRIVATE henge::henge PkgConfig::rocksdb ${allocator})
+
   add_executable(embed_example examples/embed.cpp)
   henge_defaults(embed_example)
   target_link_libraries(embed_example PRIVATE henge::henge)

@@ -1,0 +1,142 @@
+"""The experiments that have goals: Henge against Redis, against RocksDB, and against itself."""
+
+import binascii
+import time
+from collections.abc import Iterator
+
+from loads import MILLION, Load, embedded, fill, latency_during
+from report import Experiment, Row
+from servers import Lab, Server, free_port, output_of, seconds_of, wait_for
+
+MOVED_KEYS = 4 * MILLION
+
+
+def pipelined() -> Iterator[Row]:
+    load = Load()
+    with Lab() as lab:
+        server = lab.redis()
+        redis = [load.run(server, command) for command in ("set", "get")]
+    with Lab() as lab:
+        server = lab.cluster(1)
+        one = [load.run(server, command) for command in ("set", "get")]
+    with Lab() as lab:
+        server = lab.cluster(3)
+        three = [load.run(server, command) for command in ("set", "get")]
+    yield Row("SET, pipeline 32", "/s", one[0].per_second, redis[0].per_second, "Redis", 1.3)
+    yield Row("SET, pipeline 32, p99", "ms", one[0].p99_ms, redis[0].p99_ms, "Redis", 1)
+    yield Row("GET, pipeline 32", "/s", one[1].per_second, redis[1].per_second, "Redis", 1.2)
+    for command, many, alone, goal in zip(("SET", "GET"), three, one, (0.35, 0.5)):
+        work = f"{command}, pipeline 32, 3 nodes, 2 replicas"
+        yield Row(work, "/s", many.per_second, alone.per_second, "one node", goal)
+
+
+def unpipelined() -> Iterator[Row]:
+    load = Load(requests=500_000, pipeline=1)
+    with Lab() as lab:
+        server = lab.redis()
+        redis = [load.run(server, command).per_second for command in ("set", "get")]
+    with Lab() as lab:
+        server = lab.cluster(1)
+        henge = [load.run(server, command).per_second for command in ("set", "get")]
+    for command, ours, theirs in zip(("SET", "GET"), henge, redis):
+        yield Row(f"{command}, no pipeline", "/s", ours, theirs, "Redis", 1)
+
+
+def synced() -> Iterator[Row]:
+    load = Load(requests=150_000, pipeline=1)
+    with Lab() as lab:
+        redis = load.run(lab.redis("--appendfsync", "always"), "set").per_second
+    with Lab() as lab:
+        henge = load.run(lab.cluster(1, "--sync", "always"), "set").per_second
+    yield Row("SET, no pipeline, sync always", "/s", henge, redis, "Redis", 1)
+
+
+def library() -> Iterator[Row]:
+    node, bare = (embedded(side, MILLION, 512, MILLION) for side in ("node", "bare"))
+    yield Row("Embedded put, batches of 64", "/s", node[0], bare[0], "RocksDB", 0.8)
+    yield Row("Embedded get", "/s", node[1], bare[1], "RocksDB", 0.8)
+
+
+def redis_join_seconds() -> float:
+    def manage(*arguments: object) -> None:
+        output_of("redis-cli", "--cluster", *arguments, "--cluster-yes")
+
+    def start() -> Server:
+        return lab.redis("--cluster-enabled", "yes", "--cluster-port", free_port())
+
+    def agree(count: int) -> bool:
+        infos = [node.call("CLUSTER INFO") for node in nodes]
+        return all("cluster_state:ok" in info and f"nodes:{count}" in info for info in infos)
+
+    with Lab() as lab:
+        nodes = [start() for _ in range(3)]
+        manage("create", *(node.address for node in nodes))
+        wait_for(lambda: agree(3))
+        # redis-cli gives its three nodes the slots 0-5460, 5461-10922 and 10923-16383.
+        owners = [(slot > 5460) + (slot > 10922) for slot in range(16384)]
+        fill(nodes, MOVED_KEYS, lambda key: owners[binascii.crc_hqx(key, 0) % 16384])
+        nodes.append(start())
+        manage("add-node", nodes[3].address, nodes[0].address)
+        wait_for(lambda: agree(4))
+        flags = ["--cluster-use-empty-masters", "--cluster-pipeline", 1000]
+        return seconds_of(lambda: manage("rebalance", nodes[0].address, *flags))
+
+
+def rebalance() -> Iterator[Row]:
+    redis = redis_join_seconds()
+    with Lab() as lab:
+        fill([lab.cluster(3, "--replicas", 1)], MOVED_KEYS)
+        henge = lab.seconds_to_settle(lab.henge)
+    yield Row("3 to 4 nodes, 4M keys", "s", henge, redis, "Redis", 0.1)
+
+
+def rebalance_under_load() -> Iterator[Row]:
+    with Lab() as lab:
+        server = lab.cluster(3, "--replicas", 1)
+        fill([server], MOVED_KEYS)
+        rate = round(latency_during(server, 0, lambda: time.sleep(3)).per_second / 4)
+        resting = latency_during(server, rate, lambda: time.sleep(3))
+        moving = latency_during(server, rate, lambda: lab.seconds_to_settle(lab.henge))
+    if moving.errors > 0:
+        raise RuntimeError(f"{moving.errors} requests failed during the rebalance")
+    yield Row("The same under load, p99", "ms", moving.p99_ms, resting.p99_ms, "at rest", 3)
+    yield Row("The same under load, slowest", "ms", moving.max_ms, 250, "the limit", 1)
+
+
+def beyond_memory() -> Iterator[Row]:
+    memory_mib = 64
+    keys = 10 * memory_mib * 2**20 // 116
+    node, bare = (embedded(side, keys, memory_mib, MILLION // 2) for side in ("node", "bare"))
+    with Lab() as lab:
+        server = lab.cluster(1, "--memory", f"{memory_mib}MiB")
+        fill([server], keys)
+        for command in ("get", "set"):
+            Load(requests=MILLION // 2, keys=keys).run(server, command)
+        peak = server.memory_mib("VmHWM")
+    yield Row("Data 10x memory, embedded get", "/s", node[1], bare[1], "RocksDB", 0.6)
+    yield Row("Data 10x memory, embedded overwrite", "/s", node[2], bare[2], "RocksDB", 0.6)
+    yield Row("Data 10x memory, peak resident", "MiB", peak, 1.25 * memory_mib + 64, "the limit", 1)
+
+
+def idle() -> Iterator[Row]:
+    seconds = 5
+    with Lab() as lab:
+        lab.cluster(3)
+        before = [node.cpu_seconds() for node in lab.nodes]
+        time.sleep(seconds)
+        used = max(node.cpu_seconds() - start for node, start in zip(lab.nodes, before))
+        resident = max(node.memory_mib("VmRSS") for node in lab.nodes)
+    yield Row("An idle node of three, CPU", "%", 100 * used / seconds, 1, "the limit", 1)
+    yield Row("An idle node of three, resident", "MiB", resident, 100, "the limit", 1)
+
+
+EXPERIMENTS: list[Experiment] = [
+    pipelined,
+    unpipelined,
+    synced,
+    library,
+    rebalance,
+    rebalance_under_load,
+    beyond_memory,
+    idle,
+]

@@ -1,0 +1,70 @@
+"""The experiments that grow one thing, to show whether the cost grows faster."""
+
+from collections.abc import Iterator
+
+from loads import MILLION, Load, fill
+from report import Experiment, Row
+from servers import Lab, Server, output_of, seconds_of
+
+COMMANDS = ("set", "get")
+
+
+def restart_seconds(lab: Lab, server: Server) -> float:
+    server.kill()
+    return lab.seconds_to_settle(server.start)
+
+
+def scan_seconds(server: Server) -> float:
+    return seconds_of(lambda: output_of("redis-cli", "-p", server.port, "--scan"))
+
+
+def life_cycle(keys: int, partitions: int) -> list[tuple[str, str, float]]:
+    with Lab() as lab:
+        server = lab.cluster(1, "--replicas", 1, "--partitions", partitions)
+        fill([server], keys)
+        load = Load(requests=MILLION, keys=keys)
+        return [
+            ("GET", "/s", load.run(server, "get").per_second),
+            ("SET", "/s", load.run(server, "set").per_second),
+            ("restart after kill -9", "s", restart_seconds(lab, server)),
+            ("full SCAN", "s", scan_seconds(server)),
+            ("1 to 2 nodes", "s", lab.seconds_to_settle(lab.henge)),
+        ]
+
+
+def more_keys_and_partitions() -> Iterator[Row]:
+    usual = life_cycle(MILLION, 271)
+    for name, keys, partitions, against in [
+        ("10M keys", 10 * MILLION, 271, "1M keys"),
+        ("4,096 partitions", MILLION, 4096, "271"),
+    ]:
+        for (work, unit, figure), (_, _, baseline) in zip(life_cycle(keys, partitions), usual):
+            yield Row(f"{name}: {work}", unit, figure, baseline, against)
+
+
+def other_loads() -> Iterator[Row]:
+    for name, load in [
+        ("1 KiB values", Load(requests=MILLION, keys=100_000, value_bytes=1024)),
+        ("1 MiB values", Load(requests=2000, keys=100, value_bytes=2**20, pipeline=1)),
+        ("5,000 connections", Load(requests=300_000, pipeline=1, connections=5000)),
+    ]:
+        with Lab() as lab:
+            server = lab.redis()
+            redis = [load.run(server, command).per_second for command in COMMANDS]
+        with Lab() as lab:
+            server = lab.cluster(1)
+            henge = [load.run(server, command).per_second for command in COMMANDS]
+        for command, ours, theirs in zip(COMMANDS, henge, redis):
+            yield Row(f"{name}: {command.upper()}", "/s", ours, theirs, "Redis")
+
+
+def more_nodes() -> Iterator[Row]:
+    def last_join_seconds(size: int) -> float:
+        with Lab() as lab:
+            fill([lab.cluster(size - 1)], MILLION)
+            return lab.seconds_to_settle(lab.henge)
+
+    yield Row("19 to 20 nodes, 1M keys", "s", last_join_seconds(20), last_join_seconds(4), "3 to 4")
+
+
+EXPERIMENTS: list[Experiment] = [more_keys_and_partitions, other_loads, more_nodes]

@@ -1,0 +1,146 @@
+"""Henge and Redis servers on free loopback ports, and what the kernel says of them."""
+
+import json
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+BUILD = Path(__file__).resolve().parents[3] / "build"
+PATIENCE_SECONDS = 300
+
+
+def output_of(*command: object) -> str:
+    return subprocess.run(
+        [str(word) for word in command],
+        check=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        timeout=2 * PATIENCE_SECONDS,
+    ).stdout
+
+
+def wait_for(condition: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"still waiting after {PATIENCE_SECONDS} s")
+        time.sleep(0.02)
+
+
+def seconds_of(action: Callable[[], object]) -> float:
+    start = time.monotonic()
+    action()
+    return time.monotonic() - start
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class Server:
+    def __init__(self, port: int, command: list[object]) -> None:
+        self.port = port
+        self.address = f"127.0.0.1:{port}"
+        self._command = [str(word) for word in command]
+        self.start()
+
+    def start(self) -> None:
+        self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        wait_for(self._answers)
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def call(self, command: str) -> str:
+        """The text of a reply that is a line or a string."""
+        with socket.create_connection(("127.0.0.1", self.port), PATIENCE_SECONDS) as link:
+            link.sendall(command.encode() + b"\r\n")
+            replies = link.makefile("rb")
+            line = replies.readline().decode().rstrip()
+            return replies.read(int(line[1:])).decode() if line.startswith("$") else line[1:]
+
+    def status(self) -> dict[str, Any]:
+        return dict(json.loads(self.call("HENGE STATUS")))
+
+    def memory_mib(self, field: str) -> float:
+        """VmRSS is the resident memory, and VmHWM its peak."""
+        lines = Path(f"/proc/{self._process.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+    def cpu_seconds(self) -> float:
+        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rsplit(")", 1)[1].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def _answers(self) -> bool:
+        if self._process.poll() is not None:
+            raise RuntimeError(f"{' '.join(self._command)} has exited")
+        try:
+            return self.call("PING") == "PONG"
+        except ConnectionError:
+            return False
+
+
+class Lab:
+    """Ends the servers that it has started, and deletes their files."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Server] = []
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> "Lab":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def directory(self) -> Path:
+        # Under the build directory, as /tmp may be in memory.
+        made = tempfile.TemporaryDirectory(prefix="bench-", dir=BUILD)
+        return Path(self._cleanup.enter_context(made))
+
+    def henge(self, *flags: object) -> Server:
+        """The first founds a cluster, and the others join it."""
+        port = free_port()
+        join = ["--join", self.nodes[0].address] if self.nodes else []
+        command: list[object] = [BUILD / "henge", "serve", "--dir", self.directory()]
+        command += ["--listen", f"127.0.0.1:{port}", "--log-level", "error", *join, *flags]
+        self.nodes.append(self._start(port, command))
+        return self.nodes[-1]
+
+    def cluster(self, size: int, *founding_flags: object) -> Server:
+        founder = self.henge(*founding_flags)
+        for _ in range(size - 1):
+            self.henge()
+        self.settle()
+        return founder
+
+    def seconds_to_settle(self, action: Callable[[], object]) -> float:
+        return seconds_of(action) + seconds_of(self.settle)
+
+    def settle(self) -> None:
+        def settled() -> bool:
+            status = self.nodes[-1].status()
+            return bool(status["settled"]) and len(status["members"]) == len(self.nodes)
+
+        wait_for(settled)
+
+    def redis(self, *flags: object) -> Server:
+        port = free_port()
+        place = ["--bind", "127.0.0.1", "--port", port, "--dir", self.directory()]
+        durability = ["--appendonly", "yes", "--save", ""]
+        return self._start(port, ["redis-server", *place, *durability, *flags])
+
+    def _start(self, port: int, command: list[object]) -> Server:
+        server = Server(port, command)
+        self._cleanup.callback(server.kill)
+        return server

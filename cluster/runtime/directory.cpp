@@ -1,7 +1,5 @@
 #include "cluster/runtime/directory.hpp"
 
-#include <future>
-
 #include "cluster/node/config.hpp"
 #include "engine/rocks_storage.hpp"
 
@@ -25,14 +23,16 @@ Result<void> Directory::open() {
 }
 
 Result<void> Directory::open_storage() {
-  // Until a core has the storage, the only callback is that of save(), which may run anywhere.
-  post_ = std::make_shared<Post>([](const std::function<void()>& task) { task(); });
-  // The one call to fit to the storage's real header:
+  post_ = std::make_shared<Post>();
   auto storage = engine::RocksStorage::open(
       {.dir = options_.dir,
        .memory = options_.memory,
        .sync_always = options_.sync == Sync::always,
-       .post = [post = post_](std::function<void()> task) { (*post)(std::move(task)); }});
+       .post = [post = post_](std::function<void()> task) { (*post)(std::move(task)); },
+       .warn =
+           [log = options_.log](std::string_view message) {
+             if (log) log(LogLevel::warning, message);
+           }});
   if (!storage) return storage.error();
   storage_ = std::move(*storage);
   return {};
@@ -59,11 +59,7 @@ Result<void> Directory::save() {
   if (auto opened = storage_ ? Result<void>{} : open_storage(); !opened) return opened;
   storage_->put_note(identity_note, encode_identity(identity));
   if (map) storage_->put_note(cluster::map_note, encode_map(*map));
-  if (auto committed = storage_->commit(); !committed) return committed;
-  const auto synced = std::make_shared<std::promise<Result<void>>>();
-  auto outcome = synced->get_future();
-  storage_->sync([synced](Result<void> result) { synced->set_value(std::move(result)); });
-  return outcome.get();
+  return storage_->commit_and_sync();
 }
 
 engine::Storage& Directory::storage() const {

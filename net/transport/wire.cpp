@@ -31,11 +31,13 @@ Wire::Wire(Loop& loop) : parts_(std::make_shared<Parts>(loop)) {}
 
 Wire::~Wire() = default;
 
-void Wire::expire_after(std::optional<std::chrono::steady_clock::duration> time, std::string last_words) {
+void Wire::expire_after(std::optional<std::chrono::steady_clock::duration> time,
+                        std::string last_words) {
   const std::uint64_t deadline = ++parts_->deadlines;
   if (!time) return;
   parts_->timer.expires_after(*time);
-  parts_->timer.async_wait([weak = std::weak_ptr(parts_), deadline, words = std::move(last_words)](boost::system::error_code) {
+  parts_->timer.async_wait([weak = std::weak_ptr(parts_), deadline,
+                            words = std::move(last_words)](boost::system::error_code) {
     const auto parts = weak.lock();
     if (!parts || parts->deadlines != deadline) return;
     parts->expired = true;
@@ -60,7 +62,8 @@ Task<> Wire::connect(const std::string& address, const Tls& tls) {
   const Address parsed = must(Address::parse(address));
   co_await perform([&](Stream::Done done) { stream().connect(parsed, std::move(done)); });
   if (!tls) co_return;
-  co_await perform([&](Stream::Done done) { stream().start_tls(tls, parsed.host, std::move(done)); });
+  co_await perform(
+      [&](Stream::Done done) { stream().start_tls(tls, parsed.host, std::move(done)); });
 }
 
 Task<> Wire::accept(Listener& listener) {
@@ -73,9 +76,8 @@ Task<> Wire::accept_tls(const Tls& tls) {
 
 Task<char> Wire::peek_byte() {
   char byte = 0;
-  expect_bytes(co_await perform([&](Stream::Done done) {
-    stream().peek({&byte, 1}, std::move(done));
-  }));
+  expect_bytes(
+      co_await perform([&](Stream::Done done) { stream().peek({&byte, 1}, std::move(done)); }));
   co_return byte;
 }
 
@@ -102,7 +104,8 @@ Task<> Wire::drain() {
   stream().finish_writing();
   std::array<char, drain_bytes> dropped{};
   for (std::size_t size = 1; size > 0;) {
-    size = co_await perform([&](Stream::Done done) { stream().read_some(dropped, std::move(done)); });
+    size =
+        co_await perform([&](Stream::Done done) { stream().read_some(dropped, std::move(done)); });
   }
 }
 

@@ -12,7 +12,8 @@ namespace {
 using Clock = std::chrono::steady_clock;
 
 /// Writes to every partition through `server`, and prints how long the last one took.
-void time_failover(const Server& server, std::uint32_t partitions, const std::string& fault, Clock::time_point since) {
+void time_failover(const Server& server, std::uint32_t partitions, const std::string& fault,
+                   Clock::time_point since) {
   Strings unwritten = key_per_partition(partitions, "probe:");
   Connection connection = server.connect();
   REQUIRE(eventually([&] {

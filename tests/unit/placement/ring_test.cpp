@@ -65,7 +65,8 @@ TEST_CASE("the closest members start with the holders, and there are no more tha
   const Options options{.strategy = GENERATE(from_range(strategies)), .replicas = 3};
   const Ring ring = Ring::make(options, equal_members(6)).value();
   const Table table = ring.table();
-  for (const std::string key : {"", "a", "user:1000", "a key that is too long for the short path"}) {
+  for (const std::string key :
+       {"", "a", "user:1000", "a key that is too long for the short path"}) {
     const auto all = ring.closest(key, 6).value();
     CHECK(ring.locate(key) == all[0]);
     CHECK(std::set(all.begin(), all.end()).size() == 6);

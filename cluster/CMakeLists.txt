@@ -22,8 +22,18 @@ target_link_libraries(henge_api PUBLIC henge_core PRIVATE henge_runtime OpenSSL:
 
 # A running node: the core with threads, sockets and a disk around it.
 henge_library(henge_runtime cluster/runtime)
-target_link_libraries(henge_runtime PUBLIC henge_core PRIVATE henge_transport OpenSSL::Crypto)
+target_link_libraries(henge_runtime PUBLIC henge_core PRIVATE henge_http henge_transport OpenSSL::Crypto)
 target_precompile_headers(henge_runtime PRIVATE
   <algorithm> <chrono> <condition_variable> <filesystem> <functional> <map> <memory> <thread>
   <unordered_set> <utility> <variant> <fmt/format.h> <boost/asio/io_context.hpp>
   <boost/asio/steady_timer.hpp> <boost/asio/use_awaitable.hpp> <boost/pfr/core.hpp>)
+
+# What the HTTP port serves.
+henge_library(henge_http cluster/http)
+target_link_libraries(henge_http PUBLIC henge_core henge_transport PRIVATE PkgConfig::prometheus OpenSSL::Crypto)
+foreach(kind html css js)
+  file(READ http/dashboard.${kind} dashboard_${kind})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS http/dashboard.${kind})
+endforeach()
+configure_file(http/dashboard_files.hpp.in generated/dashboard_files.hpp @ONLY)
+target_include_directories(henge_http PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)

@@ -56,3 +56,6 @@ henge_test(redis_tests redis henge_harness)
 add_dependencies(redis_tests henge_program)
 target_compile_definitions(redis_tests PRIVATE
   HENGE_COMMANDS_MANUAL="${PROJECT_SOURCE_DIR}/docs/commands.md")
+
+henge_test(http_tests unit/http henge_http henge_harness)
+add_dependencies(http_tests henge_program)

@@ -23,7 +23,7 @@ target_compile_definitions(henge_program PRIVATE HENGE_VERSION="${PROJECT_VERSIO
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   set(allocator PkgConfig::jemalloc)
 endif()
-target_link_libraries(henge_program PRIVATE henge_cli ${allocator})
+target_link_libraries(henge_program PRIVATE henge_cli henge_runtime henge_transport ${allocator})
 
 if(HENGE_TESTS)
   find_package(benchmark REQUIRED)

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "cluster/runtime/embedded.hpp"
+#include "cluster/runtime/monitoring.hpp"
 #include "cluster/runtime/network.hpp"
 #include "cluster/runtime/options.hpp"
 #include "cluster/runtime/startup.hpp"
@@ -29,16 +30,21 @@ class Runtime::Parts {
   ~Parts() { close(); }
 
   Result<void> open(std::string_view default_listen) {
+    // First, so that a port that cannot be had leaves no half-made member behind.
+    auto http = bind_http(options);
+    if (!http) return http.error();
+    http_ = std::move(*http);
     auto started = start_up(machine, options, default_listen);
     if (!started) return started.error();
     name = std::move(*started);
     if (machine.network() != nullptr) address = machine.network()->address();
     repairer_ = std::thread([this] { repair(); });
-    return {};
+    return http_ ? serve_http(*http_, machine, options) : Result<void>();
   }
 
   void close() {
     std::call_once(closed_, [this] {
+      http_.reset();
       wind_down();
       if (repairer_.joinable()) repairer_.join();
       machine.shut_down();
@@ -87,6 +93,7 @@ class Runtime::Parts {
     hub.fail(exception);
   }
 
+  std::unique_ptr<net::HttpServer> http_;
   std::thread repairer_;
   std::once_flag closed_;
 };
@@ -116,24 +123,6 @@ const std::string& Runtime::address() const {
 
 Result<void> Runtime::call(std::span<const net::Arguments> commands, std::string& replies) {
   return parts_->embedded.call(commands, replies);
-}
-
-Result<Vitals> Runtime::vitals() {
-  Hub& hub = parts_->hub;
-  const Hub::Turn turn(hub);
-  const cluster::Core* core = hub.core();
-  if (core == nullptr) return hub.refusal();
-  Vitals vitals{
-      .status = core->status(),
-      .counters = core->counters(),
-      .serving = hub.is_open() && core->phase() == cluster::Phase::running && core->serving(),
-      .commands = hub.sessions().commands(),
-      .clients = hub.sessions().sessions()};
-  if (Network* network = parts_->machine.network()) {
-    vitals.partition_bytes_sent = network->transfers().bytes_sent();
-    vitals.partition_bytes_received = network->transfers().bytes_received();
-  }
-  return vitals;
 }
 
 std::optional<Result<void>> Runtime::wait_for_end(std::chrono::milliseconds timeout) {

@@ -10,25 +10,11 @@
 #include <string>
 #include <string_view>
 
-#include "cluster/node/config.hpp"
 #include "henge/options.hpp"
 #include "henge/result.hpp"
-#include "henge/status.hpp"
 #include "net/resp.hpp"
 
 namespace henge::runtime {
-
-/// A node's state at one moment, for monitoring.
-struct Vitals {
-  Status status;
-  cluster::Counters counters;
-  /// The map records this start, and every partition of which the node is the primary is serving.
-  bool serving = false;
-  std::uint64_t commands = 0;
-  std::uint64_t clients = 0;
-  std::uint64_t partition_bytes_sent = 0;
-  std::uint64_t partition_bytes_received = 0;
-};
 
 /// Thread-safe. It installs no signal handler and has no global state.
 class Runtime {
@@ -49,8 +35,6 @@ class Runtime {
   /// command for a local key runs on the caller's thread. The commands must leave no MULTI or WATCH
   /// open. After Errc::uncertain any may have been applied; after another error none was.
   Result<void> call(std::span<const net::Arguments> commands, std::string& replies);
-
-  Result<Vitals> vitals();
 
   /// Waits for the node's end, and gives nothing at the timeout. Success means that it has left its
   /// cluster; an error, that it was removed, has failed or is closed (Errc::closed). A node that

@@ -87,11 +87,16 @@ Task<char> Wire::read_byte() {
   co_return byte;
 }
 
+Task<std::size_t> Wire::read_some(std::span<char> space) {
+  const std::size_t size =
+      co_await perform([&](Stream::Done done) { stream().read_some(space, std::move(done)); });
+  expect_bytes(size);
+  co_return size;
+}
+
 Task<> Wire::read(std::span<char> space) {
   while (!space.empty()) {
-    const std::size_t size =
-        co_await perform([&](Stream::Done done) { stream().read_some(space, std::move(done)); });
-    expect_bytes(size);
+    const std::size_t size = co_await read_some(space);
     space = space.subspan(size);
   }
 }

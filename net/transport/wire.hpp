@@ -31,6 +31,8 @@ class Wire {
 
   Task<char> peek_byte();
   Task<char> read_byte();
+  /// At least one byte.
+  Task<std::size_t> read_some(std::span<char> space);
   Task<> write(std::string_view bytes);
   /// Sends no more, and drops what arrives until the other side closes.
   Task<> drain();

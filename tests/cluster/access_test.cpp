@@ -6,6 +6,7 @@
 
 #include "net/codec.hpp"
 #include "net/frame.hpp"
+#include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
 #include "tests/support/serving.hpp"
 
@@ -28,37 +29,6 @@ std::string last_words(const Connection& connection) {
     REQUIRE(size > 0);
     words.append(buffer.data(), size);
   }
-}
-
-/// Makes NAME.crt and NAME.key: an authority, or a certificate for `ip` that `signer` has signed.
-void certify(const TempDir& files, const std::string& name, const std::string& signer = {},
-             const std::string& ip = "127.0.0.1") {
-  const std::string stem = files / name;
-  Strings command{"openssl",
-                  "req",
-                  "-x509",
-                  "-newkey",
-                  "ec",
-                  "-pkeyopt",
-                  "ec_paramgen_curve:P-256",
-                  "-nodes",
-                  "-subj",
-                  "/CN=" + name,
-                  "-keyout",
-                  stem + ".key",
-                  "-out",
-                  stem + ".crt"};
-  if (!signer.empty()) {
-    command =
-        command + Strings{"-CA",     files / (signer + ".crt"), "-CAkey", files / (signer + ".key"),
-                          "-addext", "subjectAltName=IP:" + ip};
-  }
-  REQUIRE(run(command).status == 0);
-}
-
-Strings tls_flags(const TempDir& files, const std::string& name) {
-  return {"--tls-cert", files / (name + ".crt"), "--tls-key", files / (name + ".key"),
-          "--tls-ca",   files / "ca.crt"};
 }
 
 TEST_CASE("an address beyond loopback needs a password and a secret, and a wildcard --advertise") {

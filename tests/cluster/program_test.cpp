@@ -7,6 +7,7 @@
 
 #include "cluster/session/status_json.hpp"
 #include "tests/support/cluster.hpp"
+#include "tests/support/web.hpp"
 #include "tests/support/words.hpp"
 
 namespace henge::test {
@@ -212,6 +213,9 @@ TEST_CASE("the demo verifies every key, and with --keep serves them until Ctrl-C
       "127.0.0.1:" +
       std::to_string(std::stoi(out.substr(out.find(invitation) + invitation.size())));
   CHECK(Connection(address)({"GET", "A"}) == "1");
+  const std::size_t site = out.find("http://") + std::string_view("http://").size();
+  const auto dashboard = http_get(out.substr(site, out.find('/', site) - site), "/");
+  CHECK(contains(dashboard.body, "<title>Henge</title>"));
 
   demo.signal(SIGINT);
   CHECK(demo.wait() == 0);

@@ -2,12 +2,16 @@
 #include <fmt/core.h>
 
 #include "cluster/map/cluster_map.hpp"
+#include "cluster/runtime/handshake.hpp"
+#include "engine/data_directory.hpp"
 #include "tools/cli/subcommands.hpp"
 
 namespace {
 
 std::string version() {
-  return fmt::format("henge {}\ncluster map format {}", HENGE_VERSION, henge::cluster::map_format);
+  return fmt::format("henge {}\ndata directory format {}\ncluster map format {}\npeer protocol {}",
+                     HENGE_VERSION, henge::engine::directory_format, henge::cluster::map_format,
+                     henge::runtime::peer_protocol);
 }
 
 }  // namespace

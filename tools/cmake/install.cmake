@@ -12,7 +12,7 @@ install(DIRECTORY cluster/include/henge TYPE INCLUDE)
 # Placement is exported on its own, so that it can be used where RocksDB and Boost are missing.
 install(TARGETS henge_placement EXPORT henge-placement
         INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
-install(TARGETS henge_api henge_runtime henge_core henge_engine henge_net henge_transport
+install(TARGETS henge_api henge_runtime henge_http henge_core henge_engine henge_net henge_transport
         EXPORT henge-targets
         INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 install(EXPORT henge-placement NAMESPACE henge:: DESTINATION ${package_dir})

@@ -1,0 +1,49 @@
+// Clients of the HTTP port, for tests.
+#include "tests/support/web.hpp"
+
+#include <unistd.h>
+
+namespace henge::test {
+
+HttpAnswer http_get(const std::string& address, const std::string& path,
+                    const std::string& authorization) {
+  std::string request =
+      "GET " + path + " HTTP/1.1\r\nHost: " + address + "\r\nConnection: close\r\n";
+  if (!authorization.empty()) request += "Authorization: " + authorization + "\r\n";
+  const Connection connection(address);
+  connection.send_bytes(request + "\r\n");
+  const std::string answer = connection.receive_until_closed();
+  const std::string_view blank_line = "\r\n\r\n";
+  return {.status = std::stoi(answer.substr(answer.find(' '))),
+          .body = answer.substr(answer.find(blank_line) + blank_line.size())};
+}
+
+std::string page_in_browser(const std::string& url) {
+  const TempDir profile;
+  Strings command{"chromium",
+                  "--headless",
+                  "--disable-gpu",
+                  "--disable-quic",
+                  "--no-first-run",
+                  "--disable-background-networking",
+                  "--disable-component-update",
+                  "--disable-sync",
+                  "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+                  "--user-data-dir=" + profile.path().string(),
+                  "--virtual-time-budget=1000",
+                  "--dump-dom",
+                  url};
+  if (::geteuid() == 0) command.emplace_back("--no-sandbox");  // As root it starts no other way.
+  const Finished browser = run(command);
+  if (browser.status != 0) throw std::runtime_error("chromium failed: " + browser.err);
+  return browser.out;
+}
+
+double metric(const std::string& metrics, const std::string& series) {
+  const std::string start = '\n' + series + ' ';
+  const std::size_t found = metrics.find(start);
+  if (found == std::string::npos) throw std::runtime_error("no " + series + " in:\n" + metrics);
+  return std::stod(metrics.substr(found + start.size()));
+}
+
+}  // namespace henge::test

@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(henge VERSION 0.1.0 LANGUAGES CXX
         DESCRIPTION "An embeddable, persistent, linearizable key-value store that rebalances itself")
 
+option(HENGE_TOOLS "Build the henge program; the tests need it" ${PROJECT_IS_TOP_LEVEL})
 option(HENGE_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(HENGE_WERROR "Treat compiler warnings as errors" OFF)
 
@@ -16,14 +17,21 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 
 include(GNUInstallDirs)
 include(tools/cmake/dependencies.cmake)
+if(henge_missing)
+  message(FATAL_ERROR "Henge needs ${henge_missing}. On Debian 12, `tools/dev build` installs them.")
+endif()
 include(tools/cmake/targets.cmake)
 
 add_subdirectory(engine)
 add_subdirectory(net)
 add_subdirectory(cluster)
-add_subdirectory(tools)
+get_property(henge_libraries DIRECTORY PROPERTY HENGE_LIBRARIES)  # Those so far are installed.
+if(HENGE_TOOLS OR HENGE_TESTS)
+  add_subdirectory(tools)
+endif()
 if(PROJECT_IS_TOP_LEVEL)
   include(tools/cmake/install.cmake)
+  include(tools/cmake/package.cmake)
 endif()
 
 if(HENGE_TESTS)

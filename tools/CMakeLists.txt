@@ -1,4 +1,5 @@
 find_package(CLI11 REQUIRED)
+find_package(spdlog REQUIRED)
 pkg_check_modules(jemalloc REQUIRED QUIET IMPORTED_TARGET jemalloc)
 pkg_check_modules(toml REQUIRED QUIET IMPORTED_TARGET tomlplusplus)
 

@@ -1,10 +1,22 @@
-# The libraries that Henge links. The installed package finds them through this file too.
-find_package(Threads REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(xxhash REQUIRED QUIET IMPORTED_TARGET libxxhash)
-pkg_check_modules(rocksdb REQUIRED QUIET IMPORTED_TARGET rocksdb)
-pkg_check_modules(prometheus REQUIRED QUIET IMPORTED_TARGET prometheus-cpp-core)
-find_package(Boost 1.81 REQUIRED COMPONENTS json)
-find_package(OpenSSL REQUIRED)
-find_package(fmt REQUIRED)
-find_package(spdlog REQUIRED)
+# The libraries that Henge links. The installed package finds them through this file too, and can
+# do without them, so those that are not found are only listed in henge_missing.
+set(henge_pkg_modules libxxhash rocksdb prometheus-cpp-core fmt openssl)  # For henge.pc.
+
+find_package(Threads QUIET)
+find_package(PkgConfig QUIET)
+if(PkgConfig_FOUND)
+  pkg_check_modules(xxhash QUIET IMPORTED_TARGET libxxhash)
+  pkg_check_modules(rocksdb QUIET IMPORTED_TARGET rocksdb)
+  pkg_check_modules(prometheus QUIET IMPORTED_TARGET prometheus-cpp-core)
+endif()
+find_package(Boost 1.81 QUIET COMPONENTS json)
+find_package(OpenSSL QUIET)
+find_package(fmt QUIET)
+
+set(henge_missing)
+foreach(henge_name Threads PkgConfig xxhash rocksdb prometheus Boost OpenSSL fmt)
+  if(NOT ${henge_name}_FOUND)
+    list(APPEND henge_missing ${henge_name})
+  endif()
+endforeach()
+list(JOIN henge_missing ", " henge_missing)

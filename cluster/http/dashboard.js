@@ -119,7 +119,8 @@ function drawMembers(status) {
   for (const member of status.members) {
     const row = memberRows.get(member.name) ?? addMemberRow(member.name);
     const {name, address, zone, state, weight, primaries, copies, bytes} = member;
-    [name, address, zone || '–', state, weight, primaries, copies, formatBytes(bytes)]
+    const data = state === 'down' ? '–' : formatBytes(bytes);  // Only the member itself knows.
+    [name, address, zone || '–', state, weight, primaries, copies, data]
         .forEach((text, i) => setText(row.cells[i], text));
     row.cells[3].className = state;
     [primaries, copies - primaries, arriving(member)].forEach((count, i) => {

@@ -8,9 +8,9 @@ if(PkgConfig_FOUND)
   pkg_check_modules(xxhash QUIET IMPORTED_TARGET libxxhash)
   pkg_check_modules(rocksdb QUIET IMPORTED_TARGET rocksdb)
   pkg_check_modules(prometheus QUIET IMPORTED_TARGET prometheus-cpp-core)
+  find_package(OpenSSL QUIET)  # Its module calls pkg-config.
 endif()
 find_package(Boost 1.81 QUIET COMPONENTS json)
-find_package(OpenSSL QUIET)
 find_package(fmt QUIET)
 
 set(henge_missing)

@@ -66,6 +66,19 @@ TEST_CASE("the metrics count a real node's requests, moves and storage") {
   CHECK(check.status == 0);
 }
 
+TEST_CASE("a backup that stands still shows as replication lag") {
+  Cluster cluster({.partitions = 4, .flags = any_http_port + Strings{"--failure-timeout", "10s"}});
+  cluster.grow({"a", "b"});
+  const auto lag = [&] { return measure(cluster["a"], "henge_replication_lag_entries"); };
+  CHECK(eventually([&] { return lag() == 0; }));
+  cluster["b"].process().pause();
+  const Connection writer = cluster["a"].connect();
+  for (int i = 0; i < 40; ++i) writer.send({"SET", std::to_string(i), "v"});
+  CHECK(eventually([&] { return lag() > 0; }));
+  cluster["b"].process().resume();
+  CHECK(eventually([&] { return lag() == 0; }));
+}
+
 TEST_CASE("no node is ready from when one stops until it is back and has caught up") {
   Cluster cluster({.partitions = 4, .flags = any_http_port});
   cluster.grow({"a", "b"});
@@ -73,10 +86,6 @@ TEST_CASE("no node is ready from when one stops until it is back and has caught 
   Server& b = cluster["b"];
   CHECK(eventually([&] { return get(a, "/readyz").status == 200; }));
 
-  b.process().pause();
-  const Connection writer = a.connect();
-  for (int i = 0; i < 40; ++i) writer.send_bytes("SET " + std::to_string(i) + " v\r\n");
-  CHECK(eventually([&] { return measure(a, "henge_replication_lag_entries") > 0; }));
   b.process().kill();
   REQUIRE(eventually([&] { return get(a, "/readyz").status == 503; }));
   REQUIRE(eventually([&] { return measure(a, R"(henge_copies{role="primary"})") == 4; }));

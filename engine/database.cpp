@@ -102,7 +102,8 @@ Result<std::unique_ptr<Database>> Database::open(const RocksOptions& options) {
 Database::Database(const RocksOptions& options, DataDirectory directory)
     : directory_(std::move(directory)),
       disk_(options.disk ? *options.disk : Disk{rocksdb::FileSystem::Default(), current_boot_id()}),
-      tuning_(options, disk_.files),
+      files_(std::make_shared<Files>(disk_.files)),
+      tuning_(options, files_),
       listener_(std::make_shared<Listener>(options.warn)) {}
 
 Database::~Database() {
@@ -124,6 +125,7 @@ Result<void> Database::recover(bool sync_always) {
     writes_lost = true;
     status = open_rocksdb(writes_lost);
   }
+  if (status.ok()) status = files_->log_failure();
   if (!status.ok()) return failure("open " + directory_.path().string(), status);
   if (auto read = read_seals(writes_lost); !read) return read;
 
@@ -186,7 +188,7 @@ Result<void> Database::read_seals(bool writes_lost) {
     if (auto dropped = drop(unsealed); !dropped) return dropped;
   }
   if (suspicions.Count() == 0) return {};
-  const auto status = db_->Write({}, &suspicions);
+  const auto status = write(suspicions);
   return status.ok() ? sync() : failure("mark the copies as suspect", status);
 }
 
@@ -253,7 +255,7 @@ Result<void> Database::drop(const std::vector<SharedFamily>& detached) {
     if (status.ok()) status = unsealing.Delete(seal_key(family->partition));
     handles.push_back(family->handle.get());
   }
-  if (status.ok()) status = db_->Write({}, &unsealing);
+  if (status.ok()) status = write(unsealing);
   if (!status.ok()) return failure("drop a copy", status);
   if (auto synced = sync(); !synced) return synced;
 
@@ -266,11 +268,19 @@ rocksdb::Status Database::add_seal(rocksdb::WriteBatch& batch, Partition partiti
   return batch.Put(seal_key(partition), whole);
 }
 
+rocksdb::Status Database::write(rocksdb::WriteBatch& batch, bool synced) {
+  rocksdb::WriteOptions options;
+  options.sync = synced;
+  const auto status = db_->Write(options, &batch);
+  return status.ok() ? files_->log_failure() : status;
+}
+
 Result<void> Database::sync() {
   const std::lock_guard lock(sync_mutex_);
   const std::uint64_t sequence = db_->GetLatestSequenceNumber();
   if (synced_ && std::exchange(synced_sequence_, sequence) != sequence) {
-    synced_ = outcome("sync the write-ahead log", db_->SyncWAL());
+    const auto status = db_->SyncWAL();
+    synced_ = outcome("sync the write-ahead log", status.ok() ? files_->log_failure() : status);
     sync_failed_ = !synced_;
   }
   return synced_;

@@ -11,6 +11,7 @@
 
 #include "engine/data_directory.hpp"
 #include "engine/disk.hpp"
+#include "engine/files.hpp"
 #include "engine/record_cache.hpp"
 #include "engine/rocks_storage.hpp"
 #include "engine/tuning.hpp"
@@ -54,6 +55,8 @@ class Database {
   Result<SharedFamily> detach(Partition partition);
   Result<void> drop(const std::vector<SharedFamily>& detached);
   static rocksdb::Status add_seal(rocksdb::WriteBatch& batch, Partition partition);
+  /// Every logged write goes through here. Unless it is `synced`, it does not wait for the disk.
+  rocksdb::Status write(rocksdb::WriteBatch& batch, bool synced = false);
   /// Costs nothing if nothing has been written since the last time.
   Result<void> sync();
   /// After a failed sync the kernel may have discarded the data, so every later one fails too.
@@ -87,6 +90,7 @@ class Database {
 
   DataDirectory directory_;
   Disk disk_;
+  std::shared_ptr<Files> files_;
   Tuning tuning_;
   std::shared_ptr<Listener> listener_;
   std::unique_ptr<rocksdb::DB> db_;

@@ -28,11 +28,11 @@ class OpenStorage final : public RocksStorage {
   OpenStorage(const RocksOptions& options, std::unique_ptr<Database> database, Positions positions)
       : database_(std::move(database)),
         db_(database_->db()),
+        sync_always_(options.sync_always),
         positions_(std::move(positions)),
         cache_(database_->tuning().budget().record_cache),
         gauges_(*database_),
         background_(options, *database_, gauges_) {
-    commit_options_.sync = options.sync_always;
     for (const auto& [partition, suspect] : database_->found()) {
       found_.push_back({partition, positions_.committed(partition), suspect});
     }
@@ -202,25 +202,27 @@ class OpenStorage final : public RocksStorage {
   }
 
   void stage(Partition partition, Key key, MaybeRecord record) {
-    if (const Copy* copy = find(partition)) {
-      staged_.add(copy->handle, key, record);
-      cache_.store(copy->id, key, record);
-    } else if (health_) {
+    if (!health_) return;
+    const Copy* copy = find(partition);
+    if (copy == nullptr) {
       health_ = no_copy(partition);
+    } else if (const auto status = staged_.add(copy->handle, key, record); status.ok()) {
+      cache_.store(copy->id, key, record);
+    } else {
+      health_ = failure("stage a write", status);
     }
   }
 
   rocksdb::Status write_staged() {
-    auto status = staged_.move_to(batch_);
-    if (status.ok()) status = positions_.move_to(batch_);
+    rocksdb::WriteBatch& batch = staged_.batch();
+    auto status = positions_.move_to(batch);
     for (const auto& [key, value] : std::exchange(staged_notes_, {})) {
-      if (status.ok()) status = batch_.Put(key, value);
+      if (status.ok()) status = batch.Put(key, value);
     }
     if (!status.ok()) return status;
-    gauges_.note_commit(batch_.Count(), batch_.GetDataSize());
-    status = db_.Write(commit_options_, &batch_);
-    if (batch_.GetDataSize() > max_kept_buffer_bytes) batch_ = rocksdb::WriteBatch();
-    batch_.Clear();
+    gauges_.note_commit(batch.Count(), batch.GetDataSize());
+    status = database_->write(batch, sync_always_);
+    staged_.clear();
     return status;
   }
 
@@ -228,7 +230,7 @@ class OpenStorage final : public RocksStorage {
     rocksdb::WriteBatch batch;
     auto status = positions_.restate(batch);
     if (status.ok()) status = Database::add_seal(batch, partition);
-    return status.ok() ? db_.Write({}, &batch) : status;
+    return status.ok() ? database_->write(batch) : status;
   }
 
   /// RocksDB starts one flush for each write, which is too few when a batch is larger than a
@@ -241,7 +243,7 @@ class OpenStorage final : public RocksStorage {
     rocksdb::WriteOptions unlogged;
     unlogged.disableWAL = true;
     for (int flushes = 0; flushes < max_flushes_per_commit && over_budget(); ++flushes) {
-      if (!db_.Write(unlogged, &batch_).ok()) return;
+      if (!db_.Write(unlogged, &staged_.batch()).ok()) return;
     }
 
     const auto flushes_lag = [&] {
@@ -258,7 +260,7 @@ class OpenStorage final : public RocksStorage {
   std::unique_ptr<Database> database_;
   rocksdb::DB& db_;
   rocksdb::ReadOptions read_options_;
-  rocksdb::WriteOptions commit_options_;
+  const bool sync_always_;
   std::vector<FoundCopy> found_;
   std::vector<Copy> copies_;  ///< By partition, and filled in on first use.
   /// The first failure to write.
@@ -268,7 +270,6 @@ class OpenStorage final : public RocksStorage {
   Positions positions_;
   StagedChanges staged_;
   std::map<std::string, std::string> staged_notes_;
-  rocksdb::WriteBatch batch_;  ///< Empty between commits.
   RecordCache cache_;
   std::string read_key_;
   std::string read_record_;

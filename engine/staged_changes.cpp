@@ -1,19 +1,21 @@
 #include "engine/staged_changes.hpp"
 
-#include <rocksdb/write_batch.h>
-
 #include <bit>
 
 #include "engine/stored_key.hpp"
 
 namespace henge::engine {
 
-void StagedChanges::add(rocksdb::ColumnFamilyHandle* family, Key key, MaybeRecord record) {
-  const std::size_t offset = bytes_.size();
-  append_stored_key(bytes_, key);
-  if (record) bytes_.append(*record);
-  changes_.push_back({family, offset, hash_bytes + key.bytes.size(),
+rocksdb::Status StagedChanges::add(rocksdb::ColumnFamilyHandle* family, Key key,
+                                   MaybeRecord record) {
+  const std::size_t offset = keys_.size();
+  append_stored_key(keys_, key);
+  const std::string_view stored = std::string_view(keys_).substr(offset);
+  auto status = record ? batch_.Put(family, stored, *record) : batch_.Delete(family, stored);
+  if (!status.ok()) return status;
+  changes_.push_back({family, offset, stored.size(), batch_.GetDataSize(),
                       record ? std::optional(record->size()) : std::nullopt});
+  return status;
 }
 
 std::optional<MaybeRecord> StagedChanges::find(rocksdb::ColumnFamilyHandle* family, Key key) {
@@ -24,32 +26,27 @@ std::optional<MaybeRecord> StagedChanges::find(rocksdb::ColumnFamilyHandle* fami
   return std::optional<MaybeRecord>(std::in_place, record_of(changes_[number - 1]));
 }
 
-rocksdb::Status StagedChanges::move_to(rocksdb::WriteBatch& batch) {
-  for (const Change& change : changes_) {
-    const MaybeRecord record = record_of(change);
-    auto status = record ? batch.Put(change.family, stored_key_of(change), *record)
-                         : batch.Delete(change.family, stored_key_of(change));
-    if (!status.ok()) return status;
-  }
-  const bool oversized = bytes_.capacity() > max_kept_buffer_bytes;
-  bytes_.clear();
+void StagedChanges::clear() {
+  const bool oversized = batch_.GetDataSize() > max_kept_buffer_bytes;
+  batch_.Clear();
+  keys_.clear();
   changes_.clear();
   index_.clear();
-  if (oversized) {
-    bytes_.shrink_to_fit();
-    changes_.shrink_to_fit();
-    index_.shrink_to_fit();
-  }
-  return {};
+  if (!oversized) return;
+  batch_ = rocksdb::WriteBatch();
+  keys_.shrink_to_fit();
+  changes_.shrink_to_fit();
+  index_.shrink_to_fit();
 }
 
 std::string_view StagedChanges::stored_key_of(const Change& change) const {
-  return {bytes_.data() + change.offset, change.key_size};
+  return {keys_.data() + change.key_offset, change.key_size};
 }
 
 MaybeRecord StagedChanges::record_of(const Change& change) const {
   if (!change.record_size) return std::nullopt;
-  return std::string_view(bytes_.data() + change.offset + change.key_size, *change.record_size);
+  const std::size_t size = *change.record_size;
+  return std::string_view(batch_.Data()).substr(change.end - size, size);
 }
 
 std::size_t& StagedChanges::slot_of(rocksdb::ColumnFamilyHandle* family, Key key) {

@@ -1,5 +1,7 @@
-// The puts and erases since the last commit, in order.
+// The puts and erases since the last commit: a RocksDB batch that can be read back.
 #pragma once
+
+#include <rocksdb/write_batch.h>
 
 #include <cstdint>
 #include <optional>
@@ -9,12 +11,6 @@
 
 #include "engine/record_cache.hpp"
 
-namespace rocksdb {
-class ColumnFamilyHandle;
-class Status;
-class WriteBatch;
-}  // namespace rocksdb
-
 namespace henge::engine {
 
 /// Buffers are reused from commit to commit, unless a large one has made them grow beyond this.
@@ -23,16 +19,19 @@ inline constexpr std::size_t max_kept_buffer_bytes = std::size_t{2} << 20;
 class StagedChanges {
  public:
   bool empty() const { return changes_.empty(); }
-  void add(rocksdb::ColumnFamilyHandle* family, Key key, MaybeRecord record);
-  /// The key's latest change, if it has one. The bytes last until the next add() or move_to().
+  rocksdb::Status add(rocksdb::ColumnFamilyHandle* family, Key key, MaybeRecord record);
+  /// The key's latest change, if it has one. The bytes last until the batch changes.
   std::optional<MaybeRecord> find(rocksdb::ColumnFamilyHandle* family, Key key);
-  rocksdb::Status move_to(rocksdb::WriteBatch& batch);
+  /// Whatever else is put in it is written too, but not found.
+  rocksdb::WriteBatch& batch() { return batch_; }
+  void clear();
 
  private:
   struct Change {
     rocksdb::ColumnFamilyHandle* family;
-    std::size_t offset;  ///< In bytes_, of the stored key, which the record follows.
+    std::size_t key_offset;  ///< In keys_.
     std::size_t key_size;
+    std::size_t end;  ///< In the batch, where the record comes last.
     std::optional<std::size_t> record_size;
   };
 
@@ -42,7 +41,8 @@ class StagedChanges {
   std::size_t& slot_of(rocksdb::ColumnFamilyHandle* family, Key key);
   void update_index();
 
-  std::string bytes_;
+  rocksdb::WriteBatch batch_;
+  std::string keys_;
   std::vector<Change> changes_;
   /// An open-addressed table of numbers in changes_, from 1. The record cache answers nearly every
   /// read, so this is brought up to date only when it is asked.

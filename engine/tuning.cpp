@@ -12,7 +12,6 @@
 #include <atomic>
 
 #include "engine/expiry.hpp"
-#include "engine/file.hpp"
 #include "engine/stored_key.hpp"
 
 namespace henge::engine {
@@ -23,35 +22,6 @@ constexpr std::uint64_t mib = 1024 * kib;
 
 /// With less, memtables that are all but empty would use up the budget, and every write flush one.
 constexpr std::uint64_t min_memtable_share = 12 * kib;
-
-/// Corrects two habits of RocksDB's.
-class Files final : public rocksdb::FileSystemWrapper {
- public:
-  using FileSystemWrapper::FileSystemWrapper;
-  const char* Name() const override { return "henge.Files"; }
-
-  /// Each create, drop and import would write out and parse the options of every column family,
-  /// while all writes wait. Nothing reads that file, and RocksDB carries on without it.
-  rocksdb::IOStatus NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
-                                    std::unique_ptr<rocksdb::FSWritableFile>* file,
-                                    rocksdb::IODebugContext* debug) override {
-    if (std::filesystem::path(path).filename().string().starts_with("OPTIONS-")) {
-      return rocksdb::IOStatus::NotSupported("Henge keeps no OPTIONS file");
-    }
-    return target()->NewWritableFile(path, options, file, debug);
-  }
-
-  /// An import records its links in the MANIFEST without having synced them.
-  rocksdb::IOStatus LinkFile(const std::string& from, const std::string& to,
-                             const rocksdb::IOOptions& options,
-                             rocksdb::IODebugContext* debug) override {
-    auto status = target()->LinkFile(from, to, options, debug);
-    const auto directory = std::filesystem::path(to).parent_path();
-    if (!status.ok() || directory.filename() != "db") return status;
-    const auto synced = sync_path(directory);
-    return synced ? status : rocksdb::IOStatus::IOError(synced.error().message);
-  }
-};
 
 /// Stands in for the LOG file, which would grow with every flush. Faults reach a listener instead.
 class NoLog final : public rocksdb::Logger {
@@ -152,7 +122,7 @@ class Tuning::HashMemtables final : public rocksdb::MemTableRepFactory {
 
 Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileSystem>& files)
     : budget_(options.memory),
-      env_(rocksdb::NewCompositeEnv(std::make_shared<Files>(files))),
+      env_(rocksdb::NewCompositeEnv(files)),
       block_cache_(rocksdb::NewLRUCache(budget_.block_cache, /*num_shard_bits=*/2)),
       hash_memtables_(std::make_shared<HashMemtables>()),
       database_(database_options(budget_)),

@@ -1,0 +1,86 @@
+#include "engine/files.hpp"
+
+#include <filesystem>
+
+#include "engine/file.hpp"
+
+namespace henge::engine {
+
+/// A write-ahead log or a MANIFEST.
+class Files::Journal final : public rocksdb::FSWritableFileOwnerWrapper {
+ public:
+  using Options = rocksdb::IOOptions;
+  using Debug = rocksdb::IODebugContext;
+
+  Journal(std::unique_ptr<rocksdb::FSWritableFile> file, Files& files, bool is_log)
+      : FSWritableFileOwnerWrapper(std::move(file)), files_(files), is_log_(is_log) {}
+
+  Status Append(const rocksdb::Slice& data, const Options& options, Debug* debug) override {
+    return guard([&] { return target()->Append(data, options, debug); });
+  }
+  Status Append(const rocksdb::Slice& data, const Options& options,
+                const rocksdb::DataVerificationInfo& /*checksum*/, Debug* debug) override {
+    return Append(data, options, debug);
+  }
+  Status Flush(const Options& options, Debug* debug) override {
+    return guard([&] { return target()->Flush(options, debug); });
+  }
+  Status Sync(const Options& options, Debug* debug) override {
+    return guard([&] { return target()->Sync(options, debug); });
+  }
+  Status Fsync(const Options& options, Debug* debug) override {
+    return guard([&] { return target()->Fsync(options, debug); });
+  }
+
+ private:
+  template <class Operation>
+  Status guard(Operation operation) {
+    Status status = files_.log_failure();
+    if (status.ok()) status = operation();
+    if (status.ok() || !is_log_) return status;
+    files_.note_log_failure(std::move(status));
+    return Status::OK();
+  }
+
+  Files& files_;
+  const bool is_log_;
+};
+
+Files::Status Files::log_failure() const {
+  if (!log_failed_) return Status::OK();
+  const std::lock_guard lock(mutex_);
+  return log_failure_;
+}
+
+void Files::note_log_failure(Status status) {
+  const std::lock_guard lock(mutex_);
+  if (!log_failed_.exchange(true)) log_failure_ = std::move(status);
+}
+
+Files::Status Files::NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
+                                     std::unique_ptr<rocksdb::FSWritableFile>* file,
+                                     rocksdb::IODebugContext* debug) {
+  const std::string name = std::filesystem::path(path).filename();
+  // Each create, drop and import would write out and parse the options of every column family,
+  // while all writes wait. Nothing reads that file, and RocksDB carries on without it.
+  if (name.starts_with("OPTIONS-")) return Status::NotSupported("Henge keeps no OPTIONS file");
+
+  Status status = target()->NewWritableFile(path, options, file, debug);
+  const bool is_log = name.ends_with(".log");
+  if (status.ok() && (is_log || name.starts_with("MANIFEST-"))) {
+    *file = std::make_unique<Journal>(std::move(*file), *this, is_log);
+  }
+  return status;
+}
+
+/// An import records its links in the MANIFEST without having synced them.
+Files::Status Files::LinkFile(const std::string& from, const std::string& to,
+                              const rocksdb::IOOptions& options, rocksdb::IODebugContext* debug) {
+  Status status = target()->LinkFile(from, to, options, debug);
+  const auto directory = std::filesystem::path(to).parent_path();
+  if (!status.ok() || directory.filename() != "db") return status;
+  const auto synced = sync_path(directory);
+  return synced ? status : Status::IOError(synced.error().message);
+}
+
+}  // namespace henge::engine

@@ -1,0 +1,42 @@
+// The file system as RocksDB sees it: the disk, with a few of RocksDB's habits corrected.
+#pragma once
+
+#include <rocksdb/file_system.h>
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+#include <string>
+
+namespace henge::engine {
+
+class Files final : public rocksdb::FileSystemWrapper {
+ public:
+  using Status = rocksdb::IOStatus;
+
+  using FileSystemWrapper::FileSystemWrapper;
+  const char* Name() const override { return "henge.Files"; }
+
+  /// The first failure to write or sync a write-ahead log. Look at it after each write and sync.
+  ///
+  /// RocksDB is not told, as it aborts when another thread syncs a log that has just failed.
+  /// Instead nothing more reaches any log or the MANIFEST, so the disk stays as a crash leaves it.
+  Status log_failure() const;
+
+  Status NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
+                         std::unique_ptr<rocksdb::FSWritableFile>* file,
+                         rocksdb::IODebugContext* debug) override;
+  Status LinkFile(const std::string& from, const std::string& to, const rocksdb::IOOptions& options,
+                  rocksdb::IODebugContext* debug) override;
+
+ private:
+  class Journal;
+
+  void note_log_failure(Status status);
+
+  std::atomic<bool> log_failed_ = false;
+  mutable std::mutex mutex_;
+  Status log_failure_;
+};
+
+}  // namespace henge::engine

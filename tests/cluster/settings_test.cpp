@@ -42,12 +42,20 @@ TEST_CASE("a flag beats a variable, which beats the file") {
   CHECK_THAT(node.err(), Contains("HENGE_SERVICE_HOST is not a setting"));
 }
 
+TEST_CASE("quotes are not blamed for a line that has them") {
+  const TempDir files;
+  const std::string text = GENERATE("name\u00A0= 'a'\n", "# Old Mac\rname = 'a'\r", "```toml\n");
+  CHECK_THAT(refusal_to_serve({"--config", files.write("henge.toml", text)}, 2),
+             Contains("line 1: ") && !Contains("go in quotes"));
+}
+
 TEST_CASE("a wrong line in the file is refused with its number and the cause") {
   const auto [line, cause] = GENERATE(table<std::string, std::string>({
       {"lisen = '127.0.0.1:0'", "lisen is not a setting: did you mean listen?"},
       {"password = 'hunter2'", "did you mean password-file?"},
       {"tls.crt = 'a.pem'", "tls-crt is not a setting: did you mean tls-cert?"},
       {"memory = 512MiB", "go in quotes"},
+      {"join = [a:1]", "go in quotes"},
       {"memory = '512 bananas'", "memory: "},
       {"sync = 'sometimes'", "is not one of everysec, always"},
       {"name = ['a', 'b']", "takes one value, not a list"},

@@ -3,8 +3,10 @@
 #include <fmt/core.h>
 #include <toml++/toml.h>
 
+#include <algorithm>
 #include <fstream>
 #include <optional>
+#include <sstream>
 
 #include "tools/cli/text.hpp"
 #include "tools/cli/values.hpp"
@@ -31,6 +33,15 @@ Result<std::string> read_text(const std::filesystem::path& file) {
   const auto good = std::string_view(text).substr(0, std::min(utf8_prefix(text), text.find('\0')));
   if (good.size() == text.size()) return text;
   return malformed(file, 1 + std::ranges::count(good, '\n'), "TOML must be saved as UTF-8");
+}
+
+/// Whether the line of this number sets something to a value that is not in quotes.
+bool has_bare_value(const std::string& text, std::size_t number) {
+  std::istringstream lines(text);
+  std::string line;
+  for (std::size_t i = 0; i < number; ++i) std::getline(lines, line);
+  const std::size_t value = line.find_first_not_of("= \t[", line.find('='));
+  return value != std::string::npos && line[value] != '"' && line[value] != '\'';
 }
 
 std::optional<std::string> text_of(const toml::node& node) {
@@ -73,9 +84,11 @@ Result<std::vector<TomlEntry>> read_toml(const std::filesystem::path& file) {
   try {
     if (auto flat = flatten(file, toml::parse(*text), {}, entries); !flat) return flat.error();
   } catch (const toml::parse_error& error) {
-    return malformed(file, error.source().begin.line,
-                     fmt::format("{} (text, sizes and times go in quotes: memory = \"1GiB\")",
-                                 printable(error.description())));
+    const std::size_t line = error.source().begin.line;
+    std::string reason = printable(error.description());
+    if (has_bare_value(*text, line))
+      reason += R"( (text, sizes and times go in quotes: memory = "1GiB"))";
+    return malformed(file, line, reason);
   }
   return entries;
 }

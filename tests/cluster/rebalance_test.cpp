@@ -1,5 +1,7 @@
 // Joins, leaves and restarts of real nodes, with real data and under traffic.
 #include <fmt/format.h>
+#include <boost/json/parse.hpp>
+#include <boost/json/value_to.hpp>
 #include <catch2/catch.hpp>
 
 #include <algorithm>
@@ -91,6 +93,63 @@ TEST_CASE("three nodes become four and three again, unseen by writers") {
   check_column_families(cluster, three_again);
 
   check_undisturbed(writers, cluster["d"].address);
+  check_nothing_lost(cluster, words);
+}
+
+TEST_CASE("under each strategy a node joins and another leaves, with no key lost") {
+  const std::string strategy(name_of(GENERATE(from_range(placement::strategies))));
+  CAPTURE(strategy);
+  Cluster cluster({.founding_flags = {"--strategy", strategy}});
+  CHECK(cluster.grow({"a", "b"}).strategy == strategy);
+  auto client = cluster.client();
+  const auto words = load_words(client, 1000);
+  Writers writers({cluster["a"].address});
+
+  CHECK(find_member(cluster.grow({"c"}), "c")->copies > 0);
+  cluster.leave("b");
+  check_column_families(cluster, cluster.settle());
+  check_undisturbed(writers, cluster["c"].address);
+  check_nothing_lost(cluster, words);
+}
+
+TEST_CASE("a strategy that cannot honour a joiner's weight or zone refuses it by name") {
+  Cluster cluster({.founding_flags = {"--strategy", "jump"}});
+  cluster.add("a");
+  for (const Strings& flags : {Strings{"--weight", "2"}, Strings{"--zone", "east"}}) {
+    Server& joiner = cluster.prepare("b", flags);
+    joiner.launch();
+    CHECK(joiner.process().wait() == 2);
+    CHECK_THAT(joiner.process().err(),
+               Catch::Contains("jump") && Catch::Contains(flags[0].substr(2)));
+  }
+  CHECK(cluster.settle().members.size() == 1);
+}
+
+TEST_CASE("copies follow zones and weights, just as plan --node foretells") {
+  Cluster cluster;
+  cluster.add("a", {"--zone", "east"});
+  cluster.add("b", {"--zone", "east"});
+  cluster.add("c", {"--zone", "west"});
+  CHECK(find_member(cluster.settle(), "c")->copies == 16);
+  auto client = cluster.client();
+  const auto words = load_words(client, 2000);
+  REQUIRE(eventually([&] { return find_member(cluster.status(), "c")->bytes > 0; }));
+
+  const Finished preview = cluster.henge({"plan", "--add", "d:3@west", "--json"});
+  REQUIRE(preview.status == 0);
+  const auto plan = boost::json::parse(preview.out);
+  CHECK(plan.at("moved") == 12);
+  CHECK(plan.at("bytes").as_int64() > 0);
+  cluster.add("d", {"--zone", "west", "--weight", "3"});
+  const Status grown = cluster.settle();
+  CHECK(grown.table == boost::json::value_to<placement::Table>(plan.at("after")));
+  CHECK(find_member(grown, "d")->copies == 12);
+
+  REQUIRE(cluster.henge({"set-weight", "c", "0"}).status == 0);
+  const Status emptied = cluster.settle();
+  CHECK(find_member(emptied, "c")->copies == 0);
+  CHECK(find_member(emptied, "d")->copies == 16);
+  check_column_families(cluster, emptied);
   check_nothing_lost(cluster, words);
 }
 

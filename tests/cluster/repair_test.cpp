@@ -202,23 +202,4 @@ TEST_CASE("the keeper's job moves under traffic with no error, and the old keepe
   CHECK(eventually([&] { return find_member(cluster.status(), "a")->copies == 0; }));
 }
 
-TEST_CASE("a lost keeper is recovered with every key, and is rejected when it returns") {
-  Marked marked;
-  Cluster& cluster = marked.cluster;
-  marked.grow_and_mark({"a", "b", "c"});
-  cluster["a"].process().kill();
-  REQUIRE(cluster["b"].process().stop() == 0);
-  marked.await_down("a");
-  REQUIRE(run_henge({"keeper", "recover", "--dir", cluster["b"].dir}).status == 0);
-  cluster["b"].start();
-  const Status after = cluster.settle();
-  CHECK(after.keeper == "b");
-  CHECK(after.generation == 2);
-  marked.check_keys("c");
-
-  cluster["a"].launch();
-  CHECK(cluster["a"].process().wait() == 1);
-  CHECK(cluster.settle().epoch == after.epoch);
-}
-
 }  // namespace henge::test

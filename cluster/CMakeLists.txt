@@ -21,7 +21,7 @@ add_library(henge::henge ALIAS henge_api)
 target_link_libraries(henge_api PUBLIC henge_core PRIVATE henge_runtime OpenSSL::SSL Threads::Threads)
 
 # A running node: the core with threads, sockets and a disk around it.
-henge_library(henge_runtime cluster/runtime)
+henge_library(henge_runtime cluster/etcd cluster/runtime)
 target_link_libraries(henge_runtime PUBLIC henge_core PRIVATE henge_http henge_transport OpenSSL::Crypto)
 target_precompile_headers(henge_runtime PRIVATE
   <algorithm> <chrono> <condition_variable> <filesystem> <functional> <map> <memory> <thread>

@@ -38,6 +38,9 @@ set_source_files_properties(cluster/install_test.cpp PROPERTIES SKIP_PRECOMPILE_
 HENGE_GENERATOR=\"${CMAKE_GENERATOR}\";HENGE_CXX_COMPILER=\"${CMAKE_CXX_COMPILER}\";\
 HENGE_CXX_FLAGS=\"${CMAKE_CXX_FLAGS}\"")
 
+henge_test(etcd_tests etcd henge_harness)
+add_dependencies(etcd_tests henge_program)
+
 find_package(rapidcheck REQUIRED)
 henge_test(placement_tests unit/placement henge_placement rapidcheck Boost::json)
 target_compile_definitions(placement_tests PRIVATE

@@ -387,8 +387,12 @@ void Core::move_to_etcd(EtcdSettings etcd, Done done) {
   parts.read_clocks();
   const Duration timeout = parts.context.config.request_timeout;
   const Instant deadline = parts.context.now + timeout * 9 / 10;
-  const auto finish = [=, &parts, done = std::move(done)](const Result<void>& passed) {
+  const auto finish = [=, &parts, done = std::move(done)](Result<void> passed) {
     if (!passed) parts.proposer.change(forget_etcd, deadline + timeout, [](const Result<void>&) {});
+    // It has been tried for long enough. A client that went on would time out, and lose the reason.
+    if (!passed && passed.error().code == Errc::try_again) {
+      passed = Error{Errc::refused, passed.error().message};
+    }
     done(passed);
   };
   parts.proposer.change(

@@ -132,7 +132,8 @@ Result<void> Steward::pass_to_etcd(ClusterMap& map, const EtcdSettings& etcd) co
   if (map.store.etcd != etcd) return Error{Errc::refused, "another change of store intervened"};
   if (!map.store.keeper) return {};
   const auto cut_off = [&](MemberId id) {
-    return Error{Errc::try_again, fmt::format("{} cannot reach etcd", map.name_of(id))};
+    return Error{Errc::try_again,
+                 fmt::format("{} cannot use etcd: its log says why", map.name_of(id))};
   };
   if (!context_.host.reaches_etcd()) return cut_off(context_.self);
   for (const auto& [id, peer] : context_.peers.all()) {

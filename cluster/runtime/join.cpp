@@ -18,14 +18,6 @@ bool may_pass(const Error& error) {
          error.code == Errc::closed;
 }
 
-std::future<Result<void>> start(net::Loop& loop, net::Task<> task) {
-  const auto promise = std::make_shared<std::promise<Result<void>>>();
-  auto future = promise->get_future();
-  net::spawn(loop, std::move(task),
-             [promise](const Result<void>& outcome) { promise->set_value(outcome); });
-  return future;
-}
-
 net::Task<> send_map(net::Wire& wire, Hub& hub) {
   const std::string map =
       with_core(hub, hub.life(), [](cluster::Core& core) { return encode_map(core.map()); });

@@ -21,7 +21,9 @@ Machine::Machine(const NodeOptions& options)
               .request_timeout = options.request_timeout,
               .log_bytes = options.memory / log_share},
       hub_(*this, options.log, [this] { halted(); }),
-      directory_(options) {
+      directory_(options),
+      etcd_(options.etcd_credentials, options.log,
+            [this](const std::exception& exception) { hub_.fail(exception); }) {
   for (unsigned number = 0; number < options.threads; ++number) {
     workers_.push_back(std::make_unique<Worker>(hub_, number));
   }
@@ -57,6 +59,7 @@ void Machine::start() {
 
 void Machine::shut_down() {
   for (const auto& worker : workers_) worker->loop().stop();
+  etcd_.stop();
   if (network_) network_->stop();
   directory_.close();
   // Streams were made on the network's loop, which must therefore go last.
@@ -123,17 +126,23 @@ std::vector<cluster::TransferProgress> Machine::transfers() {
   return network_ ? network_->transfers().progress() : std::vector<cluster::TransferProgress>();
 }
 
-void Machine::swap_in_etcd(const cluster::ClusterMap& /*base*/, const cluster::ClusterMap& /*next*/,
+void Machine::swap_in_etcd(const cluster::ClusterMap& base, const cluster::ClusterMap& next,
                            std::function<void(Result<cluster::SwapAnswer>)> done) {
-  poster()([done = std::move(done)] { done(Error{Errc::io, "this node has no etcd client"}); });
+  etcd_.swap(base, next,
+             [post = poster(), done = std::move(done)](Result<cluster::SwapAnswer> answer) {
+               post([done, answer = std::move(answer)] { done(answer); });
+             });
 }
 
 bool Machine::reaches_etcd() {
-  return false;
+  return etcd_.usable();
 }
 
-void Machine::map_changed(const cluster::ClusterMap& /*map*/) {
+void Machine::map_changed(const cluster::ClusterMap& map) {
   if (network_) network_->reconsider();
+  etcd_.follow(map, config_.self.id, [this, post = poster()](cluster::ClusterMap newer) {
+    post([this, newer = std::move(newer)] { hub_.core()->offer(newer); });
+  });
 }
 
 }  // namespace henge::runtime

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "cluster/etcd/store.hpp"
 #include "cluster/runtime/client_connection.hpp"
 #include "cluster/runtime/directory.hpp"
 #include "cluster/runtime/links.hpp"
@@ -22,6 +23,7 @@ class Machine final : private cluster::Host {
 
   Hub& hub() { return hub_; }
   Directory& directory() { return directory_; }
+  etcd::Store& etcd() { return etcd_; }
   /// Null with no socket, and after shut_down().
   Network* network() { return network_.get(); }
 
@@ -59,6 +61,7 @@ class Machine final : private cluster::Host {
   cluster::Config config_;
   Hub hub_;
   Directory directory_;
+  etcd::Store etcd_;
   ClientTotals totals_;
   std::unique_ptr<Network> network_;
   std::vector<std::unique_ptr<Worker>> workers_;

@@ -4,6 +4,9 @@
 
 #include <chrono>
 
+#include "cluster/etcd/store.hpp"
+#include "cluster/map/etcd_settings.hpp"
+
 namespace henge::runtime {
 namespace {
 
@@ -41,6 +44,16 @@ Result<void> check_amounts(const NodeOptions& options) {
   return {};
 }
 
+Result<void> check_etcd(const NodeOptions& options) {
+  if (auto usable = etcd::check_credentials(options.etcd_credentials); !usable) return usable;
+  if (options.etcd.empty()) {
+    return options.etcd_prefix ? invalid("--etcd-prefix needs --etcd") : Result<void>{};
+  }
+  cluster::EtcdSettings settings{options.etcd};
+  if (options.etcd_prefix) settings.prefix = *options.etcd_prefix;
+  return check_etcd_settings(settings);
+}
+
 }  // namespace
 
 Result<void> check_options(const NodeOptions& options) {
@@ -51,6 +64,7 @@ Result<void> check_options(const NodeOptions& options) {
   if (!options.join.empty() && !options.password.empty() && options.secret.empty()) {
     return invalid("a node with a password and no secret takes no peers: give --secret-file too");
   }
+  if (auto valid = check_etcd(options); !valid) return valid;
   return check_amounts(options);
 }
 

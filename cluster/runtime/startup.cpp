@@ -10,7 +10,7 @@ namespace {
 using namespace std::chrono_literals;
 using cluster::ClusterMap;
 
-/// How long --join is tried, so that a script may start a founder and its joiners together.
+/// How long --join and --etcd are tried, so that a script may start everything together.
 constexpr std::chrono::milliseconds patience_to_reach = 5s;
 /// Admission takes a swap of the map, and so may have to ride out a busy or moving keeper.
 constexpr std::chrono::milliseconds patience_to_be_admitted = 20s;
@@ -22,11 +22,22 @@ std::string address_of(Machine& machine) {
   return machine.network() != nullptr ? machine.network()->address() : std::string();
 }
 
+/// The id is durable before etcd hears of it, so a retry after a crash finds its own claim.
+Result<void> claim_in_etcd(Machine& machine, ClusterMap& map) {
+  map.cluster = cluster::ClusterId{raw(machine.directory().identity.self.id)};
+  if (auto usable = machine.etcd().check(map, patience_to_reach); !usable) return usable;
+  if (auto saved = machine.directory().save(); !saved) return saved;
+  return machine.etcd().claim(map, patience_to_reach);
+}
+
 Result<void> found(Machine& machine, const NodeOptions& options) {
   Directory& directory = machine.directory();
   auto map =
       first_map(options, new_member(options, directory.identity.self.id, address_of(machine)));
   if (!map) return map.error();
+  if (map->store.etcd) {
+    if (auto claimed = claim_in_etcd(machine, *map); !claimed) return claimed;
+  }
   directory.map = std::move(*map);
   return {};
 }
@@ -44,6 +55,9 @@ Result<void> join(Machine& machine, const NodeOptions& options,
   if (!trial) return trial.error();
   if (auto agreed = check_founding(options, identity, *trial); !agreed) return agreed;
   if (auto allowed = admit(*trial, joiner); !allowed) return allowed;
+  if (!trial->store.keeper) {
+    if (auto usable = machine.etcd().check(*trial, patience_to_reach); !usable) return usable;
+  }
 
   // The id is durable before anyone hears of it, so a retry after a crash is the same member.
   identity.joining = seeds;

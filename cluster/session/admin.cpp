@@ -6,6 +6,7 @@
 
 #include "cluster/commands/errors.hpp"
 #include "cluster/commands/partitioning.hpp"
+#include "cluster/map/etcd_settings.hpp"
 #include "cluster/session/status_json.hpp"
 #include "net/resp.hpp"
 
@@ -15,9 +16,6 @@ namespace {
 using commands::quotable;
 using commands::Verb;
 using net::is_word;
-
-/// Endpoints go into the map, which must stay small.
-constexpr std::size_t max_etcd_settings_bytes = std::size_t{4} << 10;
 
 /// The first round of one subcommand. Each method either replies or asks the job for something.
 class Operation {
@@ -105,13 +103,10 @@ class Operation {
     if (!is_word(arguments_[2], "to-etcd") || arguments_.size() < 5) {
       return fail(commands::syntax_error);
     }
-    std::size_t bytes = 0;
-    for (const auto argument : arguments_) bytes += argument.size() + 1;
-    if (bytes > max_etcd_settings_bytes) {
-      return fail(fmt::format("ERR etcd's prefix and URLs are at most {} KiB together",
-                              max_etcd_settings_bytes >> 10));
-    }
     EtcdSettings etcd{{arguments_.begin() + 4, arguments_.end()}, std::string(arguments_[3])};
+    if (const auto valid = check_etcd_settings(etcd); !valid) {
+      return fail("ERR " + valid.error().message);
+    }
     core_.move_to_etcd(std::move(etcd), job_.expect());
   }
 

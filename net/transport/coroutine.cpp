@@ -22,6 +22,14 @@ void spawn(Loop& loop, Task<> task, Finished finished) {
                  });
 }
 
+std::future<Result<void>> start(Loop& loop, Task<> task) {
+  const auto promise = std::make_shared<std::promise<Result<void>>>();
+  auto future = promise->get_future();
+  spawn(loop, std::move(task),
+        [promise](const Result<void>& outcome) { promise->set_value(outcome); });
+  return future;
+}
+
 Task<> sleep_for(Loop& loop, std::chrono::steady_clock::duration duration) {
   asio::steady_timer timer(loop.context(), duration);
   co_await timer.async_wait(asio::use_awaitable);

@@ -13,6 +13,7 @@
 
 #include <chrono>
 #include <functional>
+#include <future>
 #include <memory>
 #include <stdexcept>
 
@@ -46,6 +47,8 @@ using Finished = std::function<void(const Result<void>&)>;
 
 /// From any thread. `finished` runs on the loop, unless that stops first.
 void spawn(Loop& loop, Task<> task, Finished finished);
+/// The same, for another thread to wait on.
+std::future<Result<void>> start(Loop& loop, Task<> task);
 
 Task<> sleep_for(Loop& loop, std::chrono::steady_clock::duration duration);
 

@@ -70,14 +70,16 @@ Result<Tls> load_tls(const std::filesystem::path& cert, const std::filesystem::p
   SSL_CTX_set_num_tickets(context, 0);
   // Otherwise OpenSSL would ask for an encrypted key's passphrase at the terminal.
   SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
-  if (SSL_CTX_use_certificate_chain_file(context, cert.c_str()) != 1) {
+  if (!cert.empty() && SSL_CTX_use_certificate_chain_file(context, cert.c_str()) != 1) {
     return unusable(cert, "a PEM certificate");
   }
-  if (SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM) != 1 ||
-      SSL_CTX_check_private_key(context) != 1) {
+  if (!cert.empty() && (SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM) != 1 ||
+                        SSL_CTX_check_private_key(context) != 1)) {
     return unusable(key, "that certificate's unencrypted PEM key");
   }
-  if (SSL_CTX_load_verify_locations(context, ca.c_str(), nullptr) != 1) {
+  if (ca.empty()) {
+    SSL_CTX_set_default_verify_paths(context);
+  } else if (SSL_CTX_load_verify_locations(context, ca.c_str(), nullptr) != 1) {
     return unusable(ca, "a PEM certificate");
   }
   return tls;

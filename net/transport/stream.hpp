@@ -22,6 +22,7 @@ namespace henge::net {
 /// A certificate to show, and the one authority to trust. Null stands for no TLS.
 using Tls = std::shared_ptr<boost::asio::ssl::context>;
 
+/// A client may go without `cert` and `key`. With no `ca`, the system's authorities are trusted.
 Result<Tls> load_tls(const std::filesystem::path& cert, const std::filesystem::path& key,
                      const std::filesystem::path& ca);
 

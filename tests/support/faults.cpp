@@ -11,7 +11,8 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-/// Writes to every partition through `server`, and prints how long the last one took.
+}  // namespace
+
 void time_failover(const Server& server, std::uint32_t partitions, const std::string& fault,
                    Clock::time_point since) {
   Strings unwritten = key_per_partition(partitions, "probe:");
@@ -25,8 +26,6 @@ void time_failover(const Server& server, std::uint32_t partitions, const std::st
   std::cout << fault << ": every partition took a write after "
             << (Clock::now() - since) / std::chrono::milliseconds(1) << " ms\n";
 }
-
-}  // namespace
 
 void Wired::add(const std::string& name, const Strings& flags) {
   Server& server = cluster.prepare(name, flags);

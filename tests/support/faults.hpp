@@ -18,6 +18,10 @@ struct Wired {
   Cluster cluster;
 };
 
+/// Writes to every partition through `server`, and prints how long the last one took.
+void time_failover(const Server& server, std::uint32_t partitions, const std::string& fault,
+                   std::chrono::steady_clock::time_point since);
+
 /// Strikes `victim` in each way in turn, and prints how long each failover took. Every partition
 /// must go on through `witness`, and the recorded history must be linearizable.
 void torment(Wired& wired, Server& victim, const Server& witness);

@@ -1,12 +1,12 @@
 // JSON Lines: an object for each entry, with base64 for bytes that are not UTF-8.
 #include <fmt/core.h>
-#include <openssl/evp.h>
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 
 #include <algorithm>
 #include <array>
 
+#include "net/base64.hpp"
 #include "tools/cli/files/formats.hpp"
 #include "tools/cli/text.hpp"
 
@@ -23,29 +23,6 @@ Error malformed(std::string cause) {
   return {Errc::invalid_argument, std::move(cause)};
 }
 
-/// Runs one of OpenSSL's base64 functions, which write a zero byte after at most `size` others.
-std::string convert(decltype(EVP_EncodeBlock)* function, std::string_view from, std::size_t size) {
-  std::string to(size + 1, '\0');
-  const int written =
-      function(reinterpret_cast<unsigned char*>(to.data()),
-               reinterpret_cast<const unsigned char*>(from.data()), static_cast<int>(from.size()));
-  to.resize(std::max(written, 0));
-  return to;
-}
-
-std::string to_base64(std::string_view bytes) {
-  return convert(EVP_EncodeBlock, bytes, (bytes.size() + 2) / 3 * 4);
-}
-
-std::optional<std::string> from_base64(std::string_view text) {
-  auto bytes = convert(EVP_DecodeBlock, text, text.size());
-  const std::size_t padding = text.size() - (text.find_last_not_of('=') + 1);
-  bytes.resize(bytes.size() - std::min(padding, bytes.size()));
-  // OpenSSL overlooks some faults, which would not survive the way back.
-  if (to_base64(bytes) != text) return std::nullopt;
-  return bytes;
-}
-
 Result<std::string> read_bytes(const json::object& object, const std::string& name) {
   const std::string coded_name = name + "_base64";
   const json::value* plain = object.if_contains(name);
@@ -60,7 +37,7 @@ Result<std::string> read_bytes(const json::object& object, const std::string& na
                                  plain != nullptr ? name : coded_name));
   }
   if (plain != nullptr) return std::string(*text);
-  auto bytes = from_base64(*text);
+  auto bytes = net::from_base64(*text);
   if (!bytes)
     return malformed(fmt::format(R"("{}" is not base64: {})", coded_name, excerpt(*text)));
   return std::move(*bytes);
@@ -124,7 +101,7 @@ void write_field(std::string_view name, std::string_view bytes, std::string& out
   if (is_utf8(bytes)) {
     out += fmt::format(R"("{}":{})", name, json::serialize(json::string_view(bytes)));
   } else {
-    out += fmt::format(R"("{}_base64":"{}")", name, to_base64(bytes));
+    out += fmt::format(R"("{}_base64":"{}")", name, net::to_base64(bytes));
   }
 }
 

@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include <fstream>
+#include <sstream>
 #include <vector>
 
 namespace henge::engine {
@@ -14,6 +15,8 @@ namespace fs = std::filesystem;
 constexpr std::string_view format_file = "FORMAT";
 constexpr std::string_view unsynced_file = "UNSYNCED";
 constexpr std::string_view draft_file = "HENGE.tmp";
+/// More than any whole record of the MANIFEST ends in.
+constexpr std::size_t min_unwritten_zeros = 4;
 
 std::string first_line(const fs::path& file) {
   std::ifstream in(file);
@@ -113,6 +116,11 @@ Result<void> DataDirectory::note_synced() const {
   return error ? file_error("remove", path_ / unsynced_file, error) : sync_path(path_);
 }
 
+void DataDirectory::note_failed_sync() const {
+  std::error_code ignored;  // With every commit synced there is no such file, and no such write.
+  fs::resize_file(path_ / unsynced_file, 0, ignored);
+}
+
 Result<void> DataDirectory::sync_old_logs() const {
   const auto files = list(database());
   if (!files) return files.error();
@@ -121,6 +129,17 @@ Result<void> DataDirectory::sync_old_logs() const {
     if (auto synced = sync_path(file); !synced) return synced;
   }
   return {};
+}
+
+bool DataDirectory::cut_zeros_off_manifest() const {
+  const fs::path manifest = database() / fs::path(first_line(database() / "CURRENT")).filename();
+  std::ostringstream contents;
+  contents << std::ifstream(manifest, std::ios::binary).rdbuf();
+  const std::size_t end = contents.view().find_last_not_of('\0') + 1;
+  if (end == 0 || contents.view().size() - end < min_unwritten_zeros) return false;
+  std::error_code error;
+  fs::resize_file(manifest, end, error);
+  return !error;
 }
 
 Result<void> DataDirectory::replace(std::string_view name, std::string_view text) const {

@@ -25,8 +25,13 @@ class DataDirectory {
   /// Durably notes that writes are safe only as long as this boot lasts. An empty id matches none.
   Result<void> note_unsynced(std::string_view boot_id) const;
   Result<void> note_synced() const;
+  /// The kernel may have discarded unsynced writes within this boot. Needs no working sync.
+  void note_failed_sync() const;
   /// Syncs what an earlier process wrote to the write-ahead logs, which RocksDB leaves undone.
   Result<void> sync_old_logs() const;
+  /// A power cut can leave zeros for the end of the MANIFEST's last, unsynced record. RocksDB takes
+  /// that for damage, but passes over a record that is cut short. Says whether there were any.
+  bool cut_zeros_off_manifest() const;
 
  private:
   DataDirectory(std::filesystem::path path, File lock);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <rocksdb/listener.h>
 
+#include <cerrno>
 #include <charconv>
 #include <set>
 
@@ -34,8 +35,14 @@ std::string seal_key(Partition partition) {
   return key;
 }
 
+/// RocksDB keeps only the text of an errno.
+bool is_media_error(const rocksdb::Status& status) {
+  return status.IsIOError() && status.ToString().ends_with(std::generic_category().message(EIO));
+}
+
+/// Of a read.
 bool shows_damage(const rocksdb::Status& status) {
-  return status.IsCorruption() || status.IsPathNotFound();
+  return status.IsCorruption() || status.IsPathNotFound() || is_media_error(status);
 }
 
 }  // namespace
@@ -55,13 +62,20 @@ class Database::Listener final : public rocksdb::EventListener {
 
   void OnCompactionCompleted(rocksdb::DB* /*db*/, const rocksdb::CompactionJobInfo& job) override {
     ++changes;
-    if (shows_damage(job.status)) note_damage(CopyId{job.cf_id});
+    // A media error may be the output's, which says nothing of the copy.
+    if (shows_damage(job.status) && !is_media_error(job.status)) note_damage(CopyId{job.cf_id});
   }
 
   void OnBackgroundError(rocksdb::BackgroundErrorReason reason, rocksdb::Status* status) override {
     warn(failure("finish a flush or compaction", *status).message);
     // A failed compaction has changed nothing, so it is no reason to stop every copy's writes.
     if (reason == rocksdb::BackgroundErrorReason::kCompaction) *status = rocksdb::Status::OK();
+  }
+
+  /// After a full disk it can resume while writes still fail. The storage is reopened instead.
+  void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/, rocksdb::Status /*status*/,
+                            bool* automatic) override {
+    *automatic = false;
   }
 
   void OnStallConditionsChanged(const rocksdb::WriteStallInfo& stall) override {
@@ -109,6 +123,7 @@ Database::Database(const RocksOptions& options, DataDirectory directory)
 Database::~Database() {
   if (!recovered_) return;
   auto stopped = sync();
+  if (!stopped) directory_.note_failed_sync();
   if (stopped) stopped = directory_.note_synced();
   if (!stopped) listener_->warn(stopped.error().message);
 }
@@ -116,17 +131,25 @@ Database::~Database() {
 Result<void> Database::recover(bool sync_always) {
   if (auto synced = directory_.sync_old_logs(); !synced) return synced;
   bool writes_lost = directory_.may_have_lost_writes(disk_.boot_id);
-  auto status = open_rocksdb(writes_lost);
+  using enum rocksdb::WALRecoveryMode;
+  const auto first_mode = writes_lost ? kPointInTimeRecovery : kAbsoluteConsistency;
+  auto status = open_rocksdb(first_mode);
+  if (status.IsCorruption() && directory_.cut_zeros_off_manifest())
+    status = open_rocksdb(first_mode);
+  if (status.IsCorruption() && !writes_lost) status = open_rocksdb(kTolerateCorruptedTailRecords);
   if (status.IsCorruption() && !writes_lost) {
     // A log may be damaged before its end. Skipping the rest loses writes, just as a power cut
     // does.
-    listener_->warn(failure("recover every write", status).message);
+    const Error damage = failure("recover every write", status);
     if (auto noted = directory_.note_unsynced({}); !noted) return noted;
     writes_lost = true;
-    status = open_rocksdb(writes_lost);
+    status = open_rocksdb(kPointInTimeRecovery);
+    if (status.ok()) listener_->warn(damage.message);
   }
   if (status.ok()) status = files_->log_failure();
-  if (!status.ok()) return failure("open " + directory_.path().string(), status);
+  // RocksDB names the MANIFEST in either case.
+  const char* cause = status.IsCorruption() ? ", as a table file or the MANIFEST is damaged" : "";
+  if (!status.ok()) return failure("open " + directory_.path().string() + cause, status);
   if (auto read = read_seals(writes_lost); !read) return read;
 
   // The seals now carry any suspicion, so the evidence for it can go.
@@ -135,13 +158,13 @@ Result<void> Database::recover(bool sync_always) {
   return noted;
 }
 
-rocksdb::Status Database::open_rocksdb(bool writes_lost) {
+rocksdb::Status Database::open_rocksdb(rocksdb::WALRecoveryMode mode) {
   rocksdb::DBOptions options = tuning_.database();
   options.listeners.push_back(listener_);
-  options.wal_recovery_mode = writes_lost ? rocksdb::WALRecoveryMode::kPointInTimeRecovery
-                                          : rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
-  // Writing a file for every copy would slow the start, but a damaged log must not be read twice.
-  options.avoid_flush_during_recovery = !writes_lost;
+  options.wal_recovery_mode = mode;
+  // Writing a file for every copy would slow the start, but a log that is torn or damaged must not
+  // be read twice: a later recovery would stop there, short of the logs that follow it.
+  options.avoid_flush_during_recovery = mode == rocksdb::WALRecoveryMode::kAbsoluteConsistency;
 
   const std::string path = directory_.database();
   std::vector<std::string> names{rocksdb::kDefaultColumnFamilyName};
@@ -228,6 +251,8 @@ Result<void> Database::create(const std::vector<Partition>& partitions) {
 Result<SharedFamily> Database::import(Partition partition,
                                       const rocksdb::ExportImportFilesMetaData& files) {
   const std::lock_guard lock(change_mutex_);
+  // RocksDB does not open if a log is torn that is older than a column family with files.
+  if (auto synced = sync(); !synced) return synced.error();
   expect_more(1);
   rocksdb::ImportColumnFamilyOptions by_link;
   by_link.move_files = true;
@@ -287,8 +312,10 @@ Result<void> Database::sync() {
 }
 
 Error Database::read_failure(const Family& family, const rocksdb::Status& status) {
-  if (shows_damage(status)) listener_->note_damage(family.id);
-  return failure(fmt::format("read partition {}", raw(family.partition)), status);
+  Error error = failure(fmt::format("read partition {}", raw(family.partition)), status);
+  if (!shows_damage(status)) return error;
+  listener_->note_damage(family.id);
+  return {Errc::corruption, std::move(error.message)};
 }
 
 std::vector<SharedFamily> Database::take_damaged() {

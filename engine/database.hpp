@@ -83,7 +83,7 @@ class Database {
 
   Database(const RocksOptions& options, DataDirectory directory);
   Result<void> recover(bool sync_always);
-  rocksdb::Status open_rocksdb(bool writes_lost);
+  rocksdb::Status open_rocksdb(rocksdb::WALRecoveryMode mode);
   Result<void> read_seals(bool writes_lost);
   SharedFamily adopt(Partition partition, rocksdb::ColumnFamilyHandle* handle);
   void expect_more(std::size_t count);

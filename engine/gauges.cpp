@@ -12,16 +12,16 @@ constexpr std::uint64_t max_reserve_share = 4;
 constexpr std::uint64_t recovery_share = 8;
 constexpr std::uint64_t max_unmeasured_bytes = std::uint64_t{1} << 20;
 
-std::uint64_t reserve_for(const Database& database) {
+}  // namespace
+
+std::uint64_t disk_reserve(const Database& database) {
   std::error_code unknown;  // The capacity is then the largest number.
   const auto space = std::filesystem::space(database.directory().path(), unknown);
   return std::min<std::uint64_t>(space.capacity / max_reserve_share,
                                  database.tuning().budget().memtables + compaction_room);
 }
 
-}  // namespace
-
-Gauges::Gauges(Database& database) : database_(database), reserve_bytes_(reserve_for(database)) {
+Gauges::Gauges(Database& database) : database_(database), reserve_bytes_(disk_reserve(database)) {
   measure();
 }
 

@@ -9,6 +9,9 @@
 
 namespace henge::engine {
 
+/// The bytes that are kept free for flushes, compactions and deletes.
+std::uint64_t disk_reserve(const Database& database);
+
 class Gauges {
  public:
   explicit Gauges(Database& database);
@@ -29,7 +32,6 @@ class Gauges {
   void measure_copies();
 
   Database& database_;
-  /// Kept free for flushes, compactions and deletes.
   std::uint64_t reserve_bytes_;
   std::optional<std::uint64_t> measured_activity_;
   std::uint64_t recent_records_ = 0;

@@ -13,6 +13,7 @@
 
 #include "engine/database.hpp"
 #include "engine/failure.hpp"
+#include "engine/gauges.hpp"
 #include "engine/stored_key.hpp"
 
 namespace henge::engine {
@@ -235,6 +236,7 @@ Result<void> Shipment::read(std::string& chunk, std::size_t limit) {
 
 struct Delivery::Parts : Crate {
   Checksum checksum;
+  std::uint64_t bytes_left = 0;
 };
 
 Delivery::Delivery() : parts_(std::make_unique<Parts>()) {}
@@ -243,16 +245,21 @@ Delivery::~Delivery() = default;
 Result<void> Delivery::expect(RocksStorage& storage, const Manifest& manifest) {
   auto tables = parse(manifest);
   if (!tables) return tables.error();
-  if (manifest.bytes > storage.database().free_bytes().value_or(manifest.bytes)) {
-    return Error{Errc::io,
-                 fmt::format("the disk has no room for a copy of {} bytes", manifest.bytes)};
-  }
+  parts_->bytes_left = manifest.bytes;
+  if (auto room = check_room(storage); !room) return room;
   if (auto made = parts_->make_directory(storage.database()); !made) return made;
   for (Table& table : *tables) {
     table.path = parts_->directory / fmt::format("{}.sst", parts_->tables.size());
     parts_->tables.push_back(std::move(table));
   }
   return {};
+}
+
+Result<void> Delivery::check_room(RocksStorage& storage) const {
+  const Database& database = storage.database();
+  const auto free = database.free_bytes();
+  if (!free || parts_->bytes_left <= *free - std::min(*free, disk_reserve(database))) return {};
+  return Error{Errc::io, fmt::format("the disk has no room for {} more bytes", parts_->bytes_left)};
 }
 
 Result<void> Delivery::write(std::string_view chunk) {
@@ -269,6 +276,7 @@ Result<void> Delivery::write(std::string_view chunk) {
       if (auto synced = (*file)->sync(); !synced) return synced;
     }
     parts_->advance(part.size());
+    parts_->bytes_left -= part.size();
     chunk.remove_prefix(part.size());
   }
   return {};

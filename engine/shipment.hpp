@@ -47,6 +47,8 @@ class Delivery {
   ~Delivery();
 
   Result<void> expect(RocksStorage& storage, const Manifest& manifest);
+  /// Fails unless the rest fits without using the space that the storage keeps free.
+  Result<void> check_room(RocksStorage& storage) const;
   /// The shipment's next bytes, divided in any way.
   Result<void> write(std::string_view chunk);
   /// Makes an unsealed copy of the files, and gives the position that is marked in it. The copy

@@ -5,9 +5,10 @@
 namespace henge::engine {
 
 Worker::Worker(const char* name, std::chrono::milliseconds interval, Task chore)
-    : thread_([this, interval, chore = std::move(chore)] { run(interval, chore); }) {
-  ::pthread_setname_np(thread_.native_handle(), name);
-}
+    : thread_([this, name, interval, chore = std::move(chore)] {
+        ::pthread_setname_np(::pthread_self(), name);
+        run(interval, chore);
+      }) {}
 
 void Worker::post(Task task) {
   {

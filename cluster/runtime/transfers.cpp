@@ -114,7 +114,10 @@ net::Task<> Transfers::pull(std::shared_ptr<Fetch> fetch, WeakStorage storage) {
     wire->expire_after(stall_timeout);
     co_await wire->receive_frame(chunk, max_chunk_bytes);
     if (chunk.empty()) throw Failure(Errc::corruption, "a chunk is empty");
-    co_await offload([&] { must(delivery.write(chunk)); });
+    co_await offload([&] {
+      must(delivery.check_room(*hold(storage)));
+      must(delivery.write(chunk));
+    });
     fetch->bytes_done += chunk.size();
     bytes_received_ += chunk.size();
   }

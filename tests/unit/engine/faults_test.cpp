@@ -28,6 +28,15 @@ std::uint64_t surviving_commits(Rig& rig) {
   return count;
 }
 
+/// Reopens after a kill in the middle of the last commit, and gives the log that was torn.
+std::filesystem::path tear_log(Rig& rig) {
+  rig.crash(Crash::kill);
+  auto log = rig.files(".log").back();
+  resize_file(log, file_size(log) - 100);
+  rig.open();
+  return log;
+}
+
 Records contents_of(const std::filesystem::path& dir) {
   Records contents;
   for (const auto& entry : std::filesystem::recursive_directory_iterator(dir)) {
@@ -97,10 +106,7 @@ TEST_CASE("a torn log tail costs only the torn commit") {
   Rig rig;
   rig.found(2);
   write_numbered(rig, 1, 20);
-  rig.crash(Crash::kill);
-  const auto log = rig.files(".log").back();
-  resize_file(log, file_size(log) - 100);
-  rig.open();
+  tear_log(rig);
   CHECK(surviving_commits(rig) == 19);
 
   write_numbered(rig, 20, 30);
@@ -108,6 +114,35 @@ TEST_CASE("a torn log tail costs only the torn commit") {
   rig.open();
   CHECK(surviving_commits(rig) == 30);
   CHECK_FALSE(rig->found_copies()[0].suspect);
+}
+
+TEST_CASE("a torn log is retired, so that no later recovery stops at it") {
+  Rig rig;
+  rig.found(2);
+  write_numbered(rig, 1, 20);
+  const auto log = tear_log(rig);
+  CHECK(test::eventually([&] { return !exists(log); }));
+  write_numbered(rig, 20, 30);
+  rig->commit_and_sync().value();
+  rig.crash(Crash::power_cut);
+  rig.open();
+  CHECK(surviving_commits(rig) == 30);
+}
+
+TEST_CASE("zeros for the end of the MANIFEST's last record cost only that record") {
+  Rig rig;
+  rig.found(2);
+  write_numbered(rig, 1, 20);
+  rig.create(Partition{2});
+  rig.crash(Crash::kill);
+  const auto database = rig.options.dir / "db";
+  std::string name;
+  std::ifstream(database / "CURRENT") >> name;
+  const auto size = file_size(database / name);
+  resize_file(database / name, size - 20);
+  resize_file(database / name, size);
+  rig.open();
+  CHECK(surviving_commits(rig) == 20);
 }
 
 TEST_CASE("damage in the middle of a log makes the copies suspect") {
@@ -188,6 +223,7 @@ TEST_CASE("after a failed sync nothing is committed or read until the storage is
   CHECK_FALSE(rig->commit());
   CHECK_FALSE(rig->get(first, Key::of("later")));
   rig.open();
+  CHECK(rig->found_copies()[0].suspect);
   CHECK(rig.get(first, "later") == std::nullopt);
   rig.put(first, "later", record_of("v"));
   CHECK(rig->commit_and_sync());

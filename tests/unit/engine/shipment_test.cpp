@@ -128,7 +128,7 @@ TEST_CASE_METHOD(Pair, "a copy with no mark, or with no room for it, is not impo
   Shipment shipment;
   const Manifest manifest = shipment.pack(*source, first).value();
   CHECK_FALSE(deliver(target, {manifest, read_all(shipment, manifest)}));
-  target.disk->free_bytes = 1000;
+  target.disk->free_bytes = 10 * mib;  // It would fit, but only in the reserve.
   CHECK_THAT(deliver(target, pack(source, at(1))).error().message, Catch::Contains("no room"));
   CHECK_NOTHROW(target.create(first));
 }

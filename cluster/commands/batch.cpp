@@ -39,6 +39,24 @@ std::optional<std::size_t> count_commands(const Request& batch) {
   return good ? std::optional(count) : std::nullopt;
 }
 
+/// Nothing undoes a write, so a key that cannot be read must be found before the first.
+void probe_keys(const Request& batch, Keyspace& keys) {
+  bool after_write = false;
+  for_each_command(batch, [&](const Request& request) {
+    const Command& command = *find_command(request.arguments[0]);
+    const bool reads_nothing =
+        command.name == "mset" || (command.name == "set" && request.arguments.size() == 3);
+    if (after_write && !reads_nothing && command.keys.step > 0) {
+      for (std::size_t at = command.keys.first; at < command.keys_end(request.arguments);
+           at += command.keys.step) {
+        keys.probe(engine::Key::of(request.arguments[at]));
+      }
+    }
+    after_write = after_write || changes_data(command.access);
+    return !keys.failure();
+  });
+}
+
 }  // namespace
 
 void run_batch(Call& call) {
@@ -51,6 +69,8 @@ void run_batch(Call& call) {
       return net::write_null_array(reply, call.request().resp3);
     }
   }
+
+  probe_keys(call.request(), call.keys());
 
   // As in Redis, a command that fails here does not undo or stop the others.
   const std::size_t start = reply.size();

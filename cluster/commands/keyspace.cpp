@@ -55,6 +55,10 @@ void Keyspace::erase(engine::Key key) {
   changed_ = true;
 }
 
+void Keyspace::probe(engine::Key key) {
+  if (const auto stored = storage_.get(partition_, key); !stored) failure_ = stored.error();
+}
+
 std::uint64_t Keyspace::watch(engine::Key key) {
   auto record = load(key).value_or(engine::Record{.type = engine::RecordType::placeholder});
   const bool missing = record.type == engine::RecordType::placeholder;
@@ -82,6 +86,14 @@ bool apply_effects(engine::Storage& storage, Partition partition, std::string_vi
     } else {
       storage.put(partition, key, effect.record);
     }
+  }
+  return true;
+}
+
+bool only_erases(std::string_view effects) {
+  Effect effect;
+  for (net::Decoder decoder(effects); decoder.read(effect);) {
+    if (!effect.record.empty()) return false;
   }
   return true;
 }

@@ -38,6 +38,9 @@ class Keyspace {
   void put(engine::Key key, engine::Record record);
   void erase(engine::Key key);
 
+  /// Only finds out whether the key can be read.
+  void probe(engine::Key key);
+
   /// Stamps the key, present or missing, unless it has a stamp, and returns the stamp.
   std::uint64_t watch(engine::Key key);
   /// Whether the key has been neither written nor expired since watch() returned `stamp`.
@@ -65,5 +68,6 @@ class Keyspace {
 
 /// Stages effects that a Keyspace recorded. Stages nothing and returns false if they are malformed.
 bool apply_effects(engine::Storage& storage, Partition partition, std::string_view effects);
+bool only_erases(std::string_view effects);
 
 }  // namespace henge::cluster

@@ -21,7 +21,9 @@ void Backup::on(const Probe& probe) {
 
 void Backup::on(const Append& append) {
   Log& log = copy_.log();
-  if (!context_.running || !usable() || context_.space_low || append.previous != log.head() ||
+  // Deletes are how a full cluster gets room, so they must not cost it its backups.
+  if (context_.space_low && !only_erases(append.effects)) refused_for_space_ = true;
+  if (!context_.running || !usable() || full() || append.previous != log.head() ||
       !apply_effects(context_.storage, copy_.partition(), append.effects)) {
     return send(Refusal{});
   }
@@ -58,6 +60,7 @@ bool Backup::grant_lease() {
 
 void Backup::advance() {
   if (!context_.running) return;
+  if (!context_.space_low) refused_for_space_ = false;
   if (context_.logged_bytes > context_.config.log_bytes) copy_.log().trim(copy_.log().head().index);
   if (!copy_.busy()) start_slow_work();
   if (!copy_.busy()) answer_primary();
@@ -95,7 +98,7 @@ void Backup::answer_primary() {
                   .lease = grant_lease() ? context_.config.failure_timeout : Duration::zero(),
                   .position = usable() ? std::optional(copy_.log().head()) : std::nullopt,
                   .suspect = copy_.suspect(),
-                  .full = context_.space_low});
+                  .full = full()});
   probe_.reset();
 }
 

@@ -35,6 +35,7 @@ class Backup {
   bool in_sync() const { return assignment().in_sync(context_.self); }
   bool needed() const { return in_sync() || assignment().wants(context_.self); }
   bool usable() const { return copy_.present() && !copy_.outdated(term_) && !copy_.damaged(); }
+  bool full() const { return context_.space_low && (refused_for_space_ || !in_sync()); }
   bool due_for_promotion() const;
 
   void start_slow_work();
@@ -48,6 +49,7 @@ class Backup {
   Instant granted_until_;
   /// Until a newer map shows the outcome, the promotion may still happen.
   bool asked_for_promotion_ = false;
+  bool refused_for_space_ = false;
 
   // What the primary has asked for, and not been given yet.
   std::optional<Probe> probe_;

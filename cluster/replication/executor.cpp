@@ -45,7 +45,7 @@ void Executor::run_on_keys(bool writes, const Debt& debt, Command command) {
   } else if (wrote) {
     fail(debt, true, keys.failure()->message);
   } else {
-    debt.pay(error_reply(*keys.failure()));
+    fail_to_read(debt, *keys.failure());
   }
   recycle(workshop_.reply);
   recycle(workshop_.workbench.record);
@@ -125,7 +125,7 @@ void Executor::start_survey(const Request& request, const Debt& debt) {
         const auto job = jobs_->extract(id);
         if (job.empty()) return;
         context_.agenda.wake(copy_.partition());
-        if (!scanned) return job.mapped().debt.pay(error_reply(scanned.error()));
+        if (!scanned) return fail_to_read(job.mapped().debt, scanned.error());
         run_on_keys(false, job.mapped().debt,
                     [&](Keyspace& keys, std::string& out) { survey->finish(keys, out); });
       });
@@ -169,8 +169,10 @@ void Executor::on(MemberId from, const Digest& digest) {
 std::string Executor::differing_copies(const Job& job) const {
   std::string names;
   std::size_t count = 0;
+  const std::optional<std::uint64_t> own = job.digests.at(context_.self);
   for (const auto& [member, value] : job.digests) {
-    if (value && value == job.digests.at(context_.self)) continue;
+    // A primary that cannot read its copy is no witness against the others.
+    if (value && (value == own || !own)) continue;
     const std::string name = context_.map.name_of(member);
     names += fmt::format("${}\r\n{}\r\n", name.size(), name);
     ++count;
@@ -190,6 +192,14 @@ void Executor::fail_until(Instant deadline, std::string_view reason) {
     fail(entry.second.debt, false, reason);
     return true;
   });
+}
+
+/// A damaged copy is about to hand over to a backup, if it has one, so another try is worth it.
+void Executor::fail_to_read(const Debt& debt, const Error& error) {
+  if (error.code == Errc::corruption && !context_.map[copy_.partition()].backups.empty()) {
+    return fail(debt, false, error.message);
+  }
+  debt.pay(error_reply(error));
 }
 
 void Executor::fail(const Debt& debt, bool maybe_applied, std::string_view reason) {

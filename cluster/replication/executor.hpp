@@ -64,6 +64,7 @@ class Executor {
   void start_check(const Debt& debt);
   std::string differing_copies(const Job& job) const;
   void fail_until(Instant deadline, std::string_view reason);
+  void fail_to_read(const Debt& debt, const Error& error);
   void fail(const Debt& debt, bool maybe_applied, std::string_view reason);
   bool enough_copies() const;
 

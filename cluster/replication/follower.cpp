@@ -57,6 +57,7 @@ void Follower::on(const Refusal& /*refusal*/) {
 void Follower::on(const Sealed& sealed) {
   if (state_ != State::streaming || sealed.round != round_) return;
   seal_at_.reset();
+  report_->suspect = false;
   // Replies for the open entry, if there is one, may already have been given.
   context_.commit();
   if (!in_sync_) joined_at_ = copy_.log().head().index;

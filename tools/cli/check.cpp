@@ -30,8 +30,9 @@ std::vector<std::string> find_faults(Client& client, const Status& status) {
       break;
     }
     for (const auto& member : *differing) {
-      faults.push_back(fmt::format("partition {}: the copy on {} differs from the primary's",
-                                   partition, member));
+      const bool is_primary = member == status.table[partition].front();
+      faults.push_back(fmt::format("partition {}: the copy on {} {}", partition, member,
+                                   is_primary ? "cannot be read" : "differs from the primary's"));
     }
   }
   return faults;

@@ -1,16 +1,18 @@
-# Every build compiles the fuzz targets, so that they keep up with the code. Only `tools/dev fuzz`
-# links them, as that takes clang's libFuzzer.
+# `tools/dev fuzz` links each target with clang's libFuzzer. Every other build makes it a property
+# test, with inputs that come from a fixed seed.
 option(HENGE_FUZZ "Link the fuzz targets with libFuzzer" OFF)
 
 # henge_fuzzer(NAME LIBRARY...): NAME_fuzz, from the file of that name.
 function(henge_fuzzer name)
   set(target ${name}_fuzz)
+  add_executable(${target} ${target}.cpp)
   if(HENGE_FUZZ)
-    add_executable(${target} ${target}.cpp)
     target_link_options(${target} PRIVATE -fsanitize=fuzzer)
   else()
-    add_library(${target} OBJECT ${target}.cpp)
     target_compile_options(${target} PRIVATE -O0)
+    target_link_libraries(${target} PRIVATE henge_fuzz_seeded)
+    add_test(NAME "fuzz: the ${name} parser keeps its promises on seeded inputs"
+             COMMAND ${target} 1 50000)
   endif()
   henge_defaults(${target})
   target_link_libraries(${target} PRIVATE henge_fuzz_entry ${ARGN})
@@ -19,6 +21,9 @@ endfunction()
 add_library(henge_fuzz_entry OBJECT entry.cpp)
 henge_defaults(henge_fuzz_entry)
 henge_expose(henge_fuzz_entry tests/fuzz tests/fuzz)
+add_library(henge_fuzz_seeded OBJECT seeded.cpp)
+henge_defaults(henge_fuzz_seeded)
+target_link_libraries(henge_fuzz_seeded PRIVATE henge_fuzz_entry)
 
 henge_fuzzer(command henge_simulation)
 henge_fuzzer(frame henge_net)
@@ -36,4 +41,6 @@ if(HENGE_FUZZ)
   set(readers files/json_lines files/layout files/rows files/table files/text_file text values)
   list(TRANSFORM readers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/tools/cli/\\1.cpp")
   target_sources(import_fuzz PRIVATE ${readers})
+else()
+  target_link_libraries(import_fuzz PRIVATE henge_cli)
 endif()

@@ -50,6 +50,17 @@ TEST_CASE("a map of a newer format is refused by name, and a damaged one is neve
   }
 }
 
+TEST_CASE("a cluster takes its 1,024th member, and refuses the next by name and figure") {
+  ClusterMap map = three_members();
+  for (std::uint32_t number = 3; number < 1023; ++number) {
+    map.members.push_back(
+        {.id = MemberId{number}, .name = "n" + std::to_string(number), .number = number});
+  }
+  CHECK(refusal(admit(map, {MemberId{5000}, "last"})).empty());
+  CHECK((decode_map(encode_map(map)).value() == map));
+  CHECK(refusal(admit(map, {MemberId{5001}, "extra"})) == "a cluster has at most 1024 members");
+}
+
 TEST_CASE("a delta holds only what changed, and fits only its own base") {
   const ClusterMap base = three_members();
   ClusterMap changed = base;

@@ -6,6 +6,11 @@ henge_defaults(henge_test_main)
 henge_expose(henge_test_main tests tests)
 target_link_libraries(henge_test_main PUBLIC Catch2::Catch2)
 
+set(test_timeout 240)
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  set(test_timeout 1200)
+endif()
+
 # henge_test(NAME FOLDER LIBRARY...): one Catch2 program from every file in tests/FOLDER.
 # Test code is not optimised, as it runs for less time than the optimiser would.
 function(henge_test name folder)
@@ -15,7 +20,7 @@ function(henge_test name folder)
   target_compile_options(${name} PRIVATE -O0)
   target_precompile_headers(${name} PRIVATE <catch2/catch.hpp>)
   target_link_libraries(${name} PRIVATE henge_test_main ${ARGN})
-  catch_discover_tests(${name} TEST_PREFIX "${folder}: " PROPERTIES TIMEOUT 240)
+  catch_discover_tests(${name} TEST_PREFIX "${folder}: " PROPERTIES TIMEOUT ${test_timeout})
 endfunction()
 
 henge_test(engine_tests unit/engine henge_engine PkgConfig::rocksdb)
@@ -62,3 +67,4 @@ target_compile_definitions(redis_tests PRIVATE
 
 henge_test(http_tests unit/http henge_http henge_harness)
 add_dependencies(http_tests henge_program)
+add_subdirectory(safety)

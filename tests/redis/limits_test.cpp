@@ -1,6 +1,5 @@
 // Passwords, limits, and clients that misbehave, against a node whose memory is capped.
 #include <poll.h>
-#include <sys/resource.h>
 #include <sys/socket.h>
 #include <catch2/catch.hpp>
 
@@ -8,6 +7,7 @@
 
 #include "net/resp.hpp"
 #include "tests/redis/fixture.hpp"
+#include "tests/support/memory.hpp"
 
 namespace henge::test {
 namespace {
@@ -31,24 +31,10 @@ bool is_dropped(const Connection& connection) {
 
 /// A node that is killed if it maps 2 GiB more than it started with.
 struct CappedNode {
-  CappedNode() : cluster({.flags = {"--memory", "256MiB"}}) {
-    const rlim_t cap = memory("VmSize:") + 2048 * mebibyte;
-    const rlimit limit{cap, cap};
-    REQUIRE(::prlimit(node.process().pid(), RLIMIT_AS, &limit, nullptr) == 0);
-  }
+  CappedNode() : cluster({.flags = {"--memory", "256MiB"}}) { cap_memory(node.process()); }
 
-  std::size_t memory(const std::string& field) const {
-    const auto status = read_file("/proc/" + std::to_string(node.process().pid()) + "/status");
-    return std::stoull(status.substr(status.find(field) + field.size())) << 10;
-  }
-
-  /// The most that the node has ever had resident. A sanitizer's own memory would swamp it.
   void check_peak_below(std::size_t mebibytes) const {
-#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
-    CHECK(memory("VmHWM:") / mebibyte < mebibytes);
-#else
-    static_cast<void>(mebibytes);
-#endif
+    test::check_peak_below(node.process(), mebibytes);
   }
 
   Cluster cluster;

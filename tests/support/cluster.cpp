@@ -12,7 +12,8 @@ void Server::launch(const Strings& extra) {
   if (running()) throw std::logic_error(name + " is running already");
   process_.emplace(
       Strings{henge_program(), "serve", "--dir", dir, "--name", name, "--listen", address} + flags +
-      extra);
+          extra,
+      ProcessOptions{.environment = environment});
 }
 
 void Server::await() const {

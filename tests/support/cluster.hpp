@@ -29,6 +29,7 @@ class Server {
   std::string address = free_address();
   Strings flags;         ///< For each start, besides --dir, --name and --listen.
   std::string password;  ///< Given by connect() and status().
+  Strings environment;   ///< NAME=VALUE, for each start.
 
   /// Starts the process, with `extra` flags for this time alone. Any earlier one must have ended.
   void launch(const Strings& extra = {});

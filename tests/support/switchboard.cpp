@@ -137,6 +137,7 @@ bool Switchboard::carry(Flow& flow, const Socket& from, const Socket& to) const 
     const ssize_t received = ::recv(from.descriptor, buffer.data(), buffer.size(), MSG_DONTWAIT);
     if (received <= 0) return received < 0 && errno == EAGAIN;
     flow.unsent.assign(buffer.data(), received);
+    if (received >= 16'000 && garbles_.exchange(false)) flow.unsent[received / 2] ^= 1;
   }
   const ssize_t sent =
       ::send(to.descriptor, flow.unsent.data(), flow.unsent.size(), MSG_DONTWAIT | MSG_NOSIGNAL);

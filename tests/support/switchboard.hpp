@@ -24,6 +24,8 @@ class Switchboard {
   void heal() { isolate(0, {}); }
   /// For each direction of each connection. 0 is no limit.
   void limit_rate(std::size_t bytes_per_second) { rate_ = bytes_per_second; }
+  /// Flips a bit in the next large piece of any connection.
+  void garble_once() { garbles_ = true; }
 
  private:
   struct Socket {
@@ -74,6 +76,7 @@ class Switchboard {
   int isolated_pid_ = 0;
   std::string isolated_address_;
   std::atomic<std::size_t> rate_ = 0;
+  mutable std::atomic<bool> garbles_ = false;
   std::jthread thread_;
 };
 

@@ -1,0 +1,146 @@
+// `tools/dev soak`: two nodes stay up under load while others join, leave and are killed.
+#include <fmt/format.h>
+#include <catch2/catch.hpp>
+
+#include <random>
+#include <span>
+
+#include "tests/safety/faulty_cluster.hpp"
+#include "tests/support/memory.hpp"
+#include "tests/support/words.hpp"
+#include "tests/support/writers.hpp"
+
+namespace henge::test {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+constexpr std::size_t max_visitors = 3;
+
+/// Overwrites 8 MiB of keys at up to 3 MiB a second, which keeps flushes and compactions going.
+void rewrite_for_ever(const std::stop_token& stop, Client client,
+                      std::atomic<std::uint64_t>& bytes) {
+  const std::string value = noise(4096);
+  for (std::size_t number = 0; !stop.stop_requested();) {
+    Batch batch;
+    while (batch.size() < 16) batch.put(fmt::format("writer:bulk:{}", ++number % 2048), value);
+    if (client.write(batch)) bytes += batch.bytes();
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  }
+}
+
+/// Makes one random change after another to the nodes that come and go.
+class Churn {
+ public:
+  explicit Churn(Cluster& cluster) : cluster_(cluster) {}
+
+  void step() {
+    const auto choice = random_() % 6;
+    if (visitors_.empty() || (choice < 3 && visitors_.size() < max_visitors)) {
+      return join(choice == 0);
+    }
+    Server& visitor = cluster_[visitors_[random_() % visitors_.size()]];
+    if (choice == 3) {
+      cluster_.leave(visitor.name);
+      return forget(visitor, "leaves");
+    }
+    visitor.process().kill();
+    if (choice == 4) {
+      REQUIRE(eventually([&] { return cluster_.henge({"remove", visitor.name}).status == 0; }));
+      return forget(visitor, "kills for good");
+    }
+    pause();
+    visitor.start();
+    ++tally["kills and restarts"];
+  }
+
+  std::map<std::string, int> tally;
+
+ private:
+  void join(bool with_kill) {
+    Server& visitor = cluster_.add(visitors_.emplace_back(fmt::format("v{}", ++tally["joins"])));
+    if (!with_kill) return;
+    pause();
+    visitor.process().kill();
+    visitor.start();
+    ++tally["kills while joining"];
+  }
+
+  void forget(const Server& visitor, const char* event) {
+    std::erase(visitors_, visitor.name);
+    remove_all(visitor.dir);
+    ++tally[event];
+  }
+
+  /// Up to twice the failure timeout, so that some absences are noticed and some are not.
+  void pause() { std::this_thread::sleep_for(std::chrono::milliseconds(random_() % 4000)); }
+
+  Cluster& cluster_;
+  std::mt19937 random_{Catch::rngSeed()};
+  Strings visitors_;
+};
+
+/// One resource of one node, sampled whenever the cluster has settled.
+struct Gauge {
+  std::string name;
+  std::function<std::uint64_t()> measure;
+  /// What may come and go with the number of members, and with RocksDB's own cycles.
+  std::uint64_t slack = 0;
+  std::vector<std::uint64_t> samples{};
+
+  /// The first third of the run warms up. The last must not rise above the middle one.
+  void check_flat() const {
+    const std::size_t third = samples.size() / 3;
+    REQUIRE(third > 0);
+    const auto peak = [&](std::size_t from) {
+      return std::ranges::max(std::span(samples).subspan(from, third));
+    };
+    const std::uint64_t middle = peak(samples.size() - 2 * third);
+    const std::uint64_t last = peak(samples.size() - third);
+    fmt::print("{}: at most {}, {} and {} in the three thirds\n", name, peak(0), middle, last);
+    INFO(name);
+    CHECK(last <= middle + middle / 10 + slack);
+  }
+};
+
+TEST_CASE("under joins, leaves and kills nothing is lost and nothing grows", "[.][soak]") {
+  const char* minutes = std::getenv("SOAK_MINUTES");
+  const auto end =
+      Clock::now() + std::chrono::minutes(minutes != nullptr ? std::stoi(minutes) : 20);
+  fmt::print("soak: seed {}\n", Catch::rngSeed());
+  Cluster cluster({.partitions = 32, .flags = {"--memory", "32MiB"}});
+  cluster.grow({"a", "b"});
+  Client client = cluster.client();
+  const Contents words = load_words(client, 20'000, 100);
+
+  std::vector<Gauge> gauges;
+  for (const Server& node : cluster.servers()) {
+    const auto memory = [&] { return memory_of(node.process(), "VmRSS:") / mib; };
+    gauges.push_back({node.name + ", MiB resident", memory, 16});
+    gauges.push_back({node.name + ", descriptors", [&] { return descriptors_of(node); }, 32});
+    gauges.push_back({node.name + ", MiB on disk", [&] { return bytes_in(node.dir) / mib; }, 24});
+  }
+
+  Writers writers(cluster.addresses());
+  std::atomic<std::uint64_t> bytes_written = 0;
+  std::jthread load(rewrite_for_ever, cluster.client(), std::ref(bytes_written));
+  Churn churn(cluster);
+  while (Clock::now() < end) {
+    churn.step();
+    cluster.settle();
+    writers.await_progress(1000);
+    REQUIRE((contents_of(client) == words));
+    for (Gauge& gauge : gauges) gauge.samples.push_back(gauge.measure());
+  }
+  load = {};
+
+  CHECK(writers.finish(cluster["b"].address).wrong == Strings{});
+  cluster.settle();
+  CHECK(cluster.henge({"check"}).out == "Checked 32 partitions: all copies agree.\n");
+  for (const auto& [event, count] : churn.tally) fmt::print("{} {}, ", count, event);
+  fmt::print("{} MiB written\n", bytes_written / mib);
+  for (const Gauge& gauge : gauges) gauge.check_flat();
+}
+
+}  // namespace
+}  // namespace henge::test

@@ -46,6 +46,17 @@ void Background::scan(SharedFamily family, std::uint64_t freshness, std::uint64_
   });
 }
 
+void Background::scan_snapshot(SharedFamily family, Position position,
+                               std::optional<std::uint64_t> from, Storage::Visitor visit,
+                               Done<void> done) {
+  const auto moment = from ? nullptr : std::make_shared<rocksdb::ManagedSnapshot>(&database_.db());
+  scanning_.post([=, this, family = std::move(family), visit = std::move(visit),
+                  done = std::move(done)]() mutable {
+    if (moment) scanner_.keep_snapshot(family, position, moment);
+    finish(std::move(done), scanner_.scan_snapshot(family, position, from.value_or(0), visit));
+  });
+}
+
 void Background::digest(SharedFamily family, WallTime now, Done<std::uint64_t> done) {
   const auto moment = std::make_shared<rocksdb::ManagedSnapshot>(&database_.db());
   digesting_.post([=, this, family = std::move(family), done = std::move(done)]() mutable {

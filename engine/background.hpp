@@ -26,6 +26,8 @@ class Background {
   void drop(SharedFamily detached, Done<void> done);
   void scan(SharedFamily family, std::uint64_t freshness, std::uint64_t from,
             Storage::Visitor visit, Done<void> done);
+  void scan_snapshot(SharedFamily family, Position position, std::optional<std::uint64_t> from,
+                     Storage::Visitor visit, Done<void> done);
   /// Of the copy as it is at this call.
   void digest(SharedFamily family, WallTime now, Done<std::uint64_t> done);
   void stop_compacting(SharedFamily family);

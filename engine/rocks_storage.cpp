@@ -139,6 +139,13 @@ class OpenStorage final : public RocksStorage {
     if (Copy* copy = find(partition)) ++copy->freshness;
   }
 
+  void scan_snapshot(Partition partition, Position position, std::optional<std::uint64_t> from,
+                     Visitor visit, Done<void> done) override {
+    const Copy* copy = find(partition);
+    if (copy == nullptr) return background_.finish<void>(std::move(done), no_copy(partition));
+    background_.scan_snapshot(copy->family, position, from, std::move(visit), std::move(done));
+  }
+
   void digest(Partition partition, WallTime now, Done<std::uint64_t> done) override {
     const Copy* copy = find(partition);
     if (copy == nullptr) {

@@ -11,6 +11,8 @@ namespace {
 
 constexpr std::size_t max_cursors = 8;
 constexpr std::chrono::seconds max_cursor_age{2};
+constexpr std::size_t max_snapshots = 64;
+constexpr std::chrono::seconds max_snapshot_idleness{60};
 
 std::unique_ptr<rocksdb::Iterator> open_iterator(Database& database, const Family& family,
                                                  const rocksdb::Snapshot* snapshot) {
@@ -57,7 +59,42 @@ Result<void> Scanner::scan(const SharedFamily& family, std::uint64_t freshness, 
   return walked;
 }
 
+bool Scanner::use_snapshot(const Family& family, Position position) {
+  const auto kept = std::ranges::find_if(snapshots_, [&](const Snapshot& each) {
+    return each.copy == family.id && each.position == position;
+  });
+  if (kept == snapshots_.end()) return false;
+  snapshots_.splice(snapshots_.begin(), snapshots_, kept);
+  return true;
+}
+
+void Scanner::keep_snapshot(const SharedFamily& family, Position position,
+                            std::shared_ptr<rocksdb::ManagedSnapshot> moment) {
+  if (!use_snapshot(*family, position))
+    snapshots_.push_front({family->id, position, std::move(moment)});
+  ++snapshots_.front().walks;
+  if (snapshots_.size() > max_snapshots) snapshots_.pop_back();
+}
+
+Result<void> Scanner::scan_snapshot(const SharedFamily& family, Position position,
+                                    std::uint64_t from, const Storage::Visitor& visit) {
+  if (!use_snapshot(*family, position)) {
+    return Error{Errc::refused, "the snapshot is gone: start the partition again"};
+  }
+  Snapshot& snapshot = snapshots_.front();
+  // Unlike a snapshot, an iterator would hold on to memtables for as long as the reader dawdles.
+  auto iterator = open_iterator(database_, *family, snapshot.moment->snapshot());
+  auto walked = walk(database_, *family, *iterator, from, visit);
+  const bool ended = !walked || !iterator->Valid();
+  iterator.reset();
+  snapshot.used_at = std::chrono::steady_clock::now();
+  if (ended && --snapshot.walks == 0) snapshots_.pop_front();
+  return walked;
+}
+
 void Scanner::close_old() {
+  const auto idle_since = std::chrono::steady_clock::now() - max_snapshot_idleness;
+  snapshots_.remove_if([&](const Snapshot& snapshot) { return snapshot.used_at < idle_since; });
   const auto oldest = std::chrono::steady_clock::now() - max_cursor_age;
   cursors_.remove_if([&](const Cursor& cursor) { return cursor.opened_at < oldest; });
 }

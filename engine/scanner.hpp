@@ -2,6 +2,8 @@
 // scan share theirs.
 #pragma once
 
+#include <rocksdb/snapshot.h>
+
 #include <chrono>
 #include <cstdint>
 #include <list>
@@ -19,7 +21,12 @@ class Scanner {
   /// May use an iterator that was opened for a call with this `freshness` or a higher one.
   Result<void> scan(const SharedFamily& family, std::uint64_t freshness, std::uint64_t from,
                     const Storage::Visitor& visit);
-  /// Closes the iterators that have kept old memtables and files alive for long enough.
+  /// Starts a walk over the copy as it was at `position`. Walks from one position share a snapshot.
+  void keep_snapshot(const SharedFamily& family, Position position,
+                     std::shared_ptr<rocksdb::ManagedSnapshot> moment);
+  Result<void> scan_snapshot(const SharedFamily& family, Position position, std::uint64_t from,
+                             const Storage::Visitor& visit);
+  /// Closes the iterators and snapshots that have kept old data alive for long enough.
   void close_old();
 
  private:
@@ -30,7 +37,19 @@ class Scanner {
     std::unique_ptr<rocksdb::Iterator> iterator;
   };
 
+  struct Snapshot {
+    CopyId copy;
+    Position position;
+    std::shared_ptr<rocksdb::ManagedSnapshot> moment;
+    std::size_t walks = 0;
+    std::chrono::steady_clock::time_point used_at;
+  };
+
+  /// Moves it to the front, if it is there.
+  bool use_snapshot(const Family& family, Position position);
+
   Database& database_;
+  std::list<Snapshot> snapshots_;
   std::list<Cursor> cursors_;  ///< The most recently used is first.
 };
 

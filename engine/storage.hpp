@@ -73,6 +73,10 @@ class Storage {
   /// latest of: the last scan from 0, the last forget_scans(), and the copy's creation.
   virtual void scan(Partition, std::uint64_t from, Visitor, Done<void>) = 0;
   virtual void forget_scans(Partition) = 0;
+  /// As scan(), but every page of a walk sees the copy as it was committed at the first, which has
+  /// no `from`, when it was at `position`. A walk is forgotten at its end, and if it is left idle.
+  virtual void scan_snapshot(Partition, Position position, std::optional<std::uint64_t> from,
+                             Visitor, Done<void>) = 0;
   /// A checksum of the copy as committed at this call, without what has expired at `now`.
   virtual void digest(Partition, WallTime now, Done<std::uint64_t>) = 0;
 

@@ -43,6 +43,8 @@ set_source_files_properties(cluster/install_test.cpp PROPERTIES SKIP_PRECOMPILE_
 HENGE_GENERATOR=\"${CMAKE_GENERATOR}\";HENGE_CXX_COMPILER=\"${CMAKE_CXX_COMPILER}\";\
 HENGE_CXX_FLAGS=\"${CMAKE_CXX_FLAGS}\"")
 
+henge_test(backup_tests backup henge_harness)
+add_dependencies(backup_tests henge_program)
 henge_test(etcd_tests etcd henge_harness)
 add_dependencies(etcd_tests henge_program)
 

@@ -9,7 +9,7 @@ henge_sources(cli_sources tools/cli tools/cli/files)
 list(FILTER cli_sources EXCLUDE REGEX "/main\\.cpp$")
 set_target_properties(henge_cli PROPERTIES SOURCES "${cli_sources}")
 target_link_libraries(henge_cli PUBLIC henge_api fmt::fmt PRIVATE CLI11::CLI11 Boost::json)
-target_link_libraries(henge_cli PRIVATE henge_runtime spdlog::spdlog PkgConfig::toml)
+target_link_libraries(henge_cli PRIVATE henge_runtime spdlog::spdlog PkgConfig::toml PkgConfig::xxhash)
 target_precompile_headers(henge_cli PRIVATE
   <algorithm> <chrono> <filesystem> <functional> <map> <memory> <thread> <variant> <fmt/format.h>)
 # Parsing a command line takes microseconds; optimising CLI11 takes half a minute.

@@ -5,6 +5,7 @@
 
 #include "cluster/api/channel.hpp"
 #include "cluster/api/directory.hpp"
+#include "cluster/api/remote.hpp"
 #include "cluster/commands/partitioning.hpp"
 #include "henge/henge.hpp"
 #include "net/address.hpp"
@@ -178,10 +179,9 @@ class RemoteChannel final : public Channel {
 };
 
 }  // namespace
-}  // namespace api
 
-Result<Client> Client::connect(const std::vector<std::string>& nodes,
-                               const ClientOptions& options) {
+Result<std::shared_ptr<Channel>> connect_channel(const std::vector<std::string>& nodes,
+                                                 const ClientOptions& options) {
   if (nodes.empty()) return Error{Errc::invalid_argument, "a client needs the address of a node"};
   for (const auto& node : nodes) {
     if (const auto address = net::Address::parse(node); !address) return address.error();
@@ -189,11 +189,20 @@ Result<Client> Client::connect(const std::vector<std::string>& nodes,
   if (options.timeout.count() <= 0) {
     return Error{Errc::invalid_argument, "the timeout must be a millisecond or more"};
   }
-  auto dialler = api::Dialler::create(options);
+  auto dialler = Dialler::create(options);
   if (!dialler) return dialler.error();
-  auto channel = std::make_shared<api::RemoteChannel>(nodes, std::move(*dialler), options.timeout);
+  auto channel = std::make_shared<RemoteChannel>(nodes, std::move(*dialler), options.timeout);
   if (auto met = channel->meet(); !met) return met.error();
-  return Client(std::move(channel));
+  return channel;
+}
+
+}  // namespace api
+
+Result<Client> Client::connect(const std::vector<std::string>& nodes,
+                               const ClientOptions& options) {
+  auto channel = api::connect_channel(nodes, options);
+  if (!channel) return channel.error();
+  return Client(std::move(*channel));
 }
 
 }  // namespace henge

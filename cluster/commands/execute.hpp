@@ -19,8 +19,9 @@ class Survey {
  public:
   virtual ~Survey() = default;
 
-  /// The hash at which the walk starts.
-  virtual std::uint64_t from() const = 0;
+  /// Has the storage walk the copy, which is committed up to `head`. `visit` leads to visit().
+  virtual void start(engine::Storage& storage, Partition partition, Position head,
+                     engine::Storage::Visitor visit, engine::Storage::Done<void> done) = 0;
   /// As engine::Storage::Visitor: on a background thread, touching nothing but this object.
   virtual bool visit(engine::Key key, std::string_view record) = 0;
   /// Erases the expired keys that the walk passed over, and appends the reply.

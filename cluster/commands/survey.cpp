@@ -1,5 +1,6 @@
 #include "cluster/commands/survey.hpp"
 
+#include "cluster/commands/dump.hpp"
 #include "cluster/commands/execute.hpp"
 #include "cluster/commands/glob.hpp"
 #include "net/codec.hpp"
@@ -23,7 +24,10 @@ class PageSurvey final : public Survey {
  public:
   PageSurvey(PageQuery query, WallTime now) : query_(std::move(query)), now_(now) {}
 
-  std::uint64_t from() const override { return query_.from << place_shift; }
+  void start(engine::Storage& storage, Partition partition, Position /*head*/,
+             engine::Storage::Visitor visit, engine::Storage::Done<void> done) override {
+    storage.scan(partition, query_.from << place_shift, std::move(visit), std::move(done));
+  }
 
   bool visit(engine::Key key, std::string_view stored) override {
     // The next page starts at a place, so keys that share one are never parted.
@@ -101,6 +105,9 @@ std::optional<Page> read_page(std::string_view reply) {
 namespace henge::cluster {
 
 Result<std::shared_ptr<Survey>> start_survey(const Request& request, WallTime now) {
+  if (request.arguments.size() == 2 && request.arguments[0] == commands::dump_command) {
+    return commands::start_dump(request.arguments[1], now);
+  }
   const bool named =
       request.arguments.size() == 2 && request.arguments[0] == commands::survey_command;
   auto query = named ? net::decoded<commands::PageQuery>(request.arguments[1]) : std::nullopt;

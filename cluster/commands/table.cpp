@@ -139,6 +139,8 @@ constexpr auto table = std::to_array<Command>({
     {.name = "henge|locate", .usage = "key", .arity = 3, .scope = admin, .verb = Verb::locate},
     {.name = "henge|map", .arity = 2, .scope = admin, .verb = Verb::map},
     {.name = "henge|check", .usage = "partition", .arity = 3, .scope = admin, .verb = Verb::check},
+    {.name = "henge|dump", .usage = "partition cursor", .arity = 4, .scope = admin,
+     .verb = Verb::dump},
     {.name = "henge|leave", .usage = "name", .arity = 3, .scope = admin, .verb = Verb::leave},
     {.name = "henge|remove", .usage = "name [ACCEPT-LOSS]", .arity = -3, .scope = admin,
      .verb = Verb::remove},

@@ -117,8 +117,8 @@ void Executor::start_survey(const Request& request, const Debt& debt) {
   const std::uint64_t id = ++context_.last_round;
   jobs_->emplace(id, Job{debt});
   context_.commit();
-  context_.storage.scan(
-      copy_.partition(), survey->from(),
+  survey->start(
+      context_.storage, copy_.partition(), copy_.log().head(),
       [survey](engine::Key key, std::string_view record) { return survey->visit(key, record); },
       [this, survey, id, jobs = std::weak_ptr(jobs_)](const Result<void>& scanned) {
         if (jobs.expired()) return;

@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <array>
 #include <charconv>
 
+#include "cluster/commands/dump.hpp"
 #include "cluster/commands/errors.hpp"
 #include "cluster/commands/partitioning.hpp"
 #include "cluster/map/etcd_settings.hpp"
@@ -33,6 +35,8 @@ class Operation {
         return locate();
       case Verb::check:
         return check();
+      case Verb::dump:
+        return dump();
       case Verb::leave:
         return leave();
       case Verb::remove:
@@ -61,13 +65,13 @@ class Operation {
   }
 
   void check() {
-    const auto partition = number<std::uint32_t>(2);
-    if (!partition) return;
-    const std::uint32_t partitions = core_.map().settings.partitions;
-    if (*partition >= partitions) {
-      return fail(fmt::format("ERR the partitions are numbered from 0 to {}", partitions - 1));
+    if (const auto asked = partition(2)) job_.ask(*asked, Access::check, arguments_);
+  }
+
+  void dump() {
+    if (const auto asked = partition(2)) {
+      job_.ask(*asked, Access::survey, std::array{commands::dump_command, arguments_[3]});
     }
-    job_.ask(Partition{*partition}, Access::check, arguments_);
   }
 
   void leave() {
@@ -121,6 +125,15 @@ class Operation {
   std::optional<MemberId> member(std::size_t index) {
     if (const Member* found = core_.map().find(arguments_[index])) return found->id;
     fail(fmt::format("ERR no member is named '{}'", quotable(arguments_[index])));
+    return std::nullopt;
+  }
+
+  std::optional<Partition> partition(std::size_t index) {
+    const auto asked = number<std::uint32_t>(index);
+    if (!asked) return std::nullopt;
+    const std::uint32_t partitions = core_.map().settings.partitions;
+    if (*asked < partitions) return Partition{*asked};
+    fail(fmt::format("ERR the partitions are numbered from 0 to {}", partitions - 1));
     return std::nullopt;
   }
 

@@ -5,6 +5,7 @@
 //                                         its in-sync holders, primary first
 //   HENGE MAP                             a bulk: encode_map() of this node's map
 //   HENGE CHECK partition                 an array: the names of the copies unlike the primary's
+//   HENGE DUMP partition cursor           an array: see cluster/commands/dump.hpp
 //   HENGE LEAVE name                      OK once the drain has begun
 //   HENGE REMOVE name [ACCEPT-LOSS]       OK
 //   HENGE SET-WEIGHT name weight          OK

@@ -19,6 +19,17 @@ std::string refusal(const Strings& flags, int status = 1) {
   return line;
 }
 
+/// Serves a body with no end at the port that it is given.
+const std::string endless_server = R"(
+import http.server, sys
+class Handler(http.server.BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.send_response(200)
+        self.end_headers()
+        while True: self.wfile.write(b" " * 65536)
+http.server.ThreadingHTTPServer(("127.0.0.1", int(sys.argv[1])), Handler).serve_forever()
+)";
+
 }  // namespace
 
 TEST_CASE("malformed etcd settings are refused by serve and by to-etcd") {
@@ -48,8 +59,13 @@ TEST_CASE("founding on what is not etcd gives one line, and changes nothing") {
   Cluster cluster;
   const std::string closed = "http://" + free_address();
   const std::string no_http = "http://" + cluster.add("a").address;
-  CHECK_THAT(refusal({"--etcd", closed + "," + no_http}),
-             Contains(closed + ": Connection refused") && Contains(no_http));
+  const std::string port = std::to_string(free_port());
+  const Process server({"python3", "-c", endless_server, port});
+  REQUIRE(eventually([&] { return listening("127.0.0.1:" + port); }));
+  const std::string endless = "http://127.0.0.1:" + port;
+  CHECK_THAT(refusal({"--etcd", closed + "," + no_http + "," + endless}),
+             Contains(closed + ": Connection refused") && Contains(no_http) &&
+                 Contains(endless + ": its answer is not etcd's: body limit exceeded"));
 }
 
 TEST_CASE("clusters share an etcd under their own prefixes, and never under one") {
@@ -133,6 +149,10 @@ TEST_CASE("etcd's certificate is verified, and a node shows its own") {
   Cluster cluster({.flags = trust + own, .founding_flags = founding});
   const Status status = cluster.grow({"a", "b"});
   CHECK(status.epoch == raw(etcd.map().version.epoch));
+  cluster.leave("a");
+  CHECK(etcd.map().members.size() == 1);
+  etcd[0].process->pause();
+  CHECK(cluster["b"].process().stop() == 0);
 }
 
 }  // namespace henge::test

@@ -56,6 +56,11 @@ class MemoryStorage final : public engine::Storage {
   void seal(Partition partition, Done<void> done) override;
   void scan(Partition partition, std::uint64_t from, Visitor visit, Done<void> done) override;
   void forget_scans(Partition /*partition*/) override {}
+  void scan_snapshot(Partition /*partition*/, Position /*position*/,
+                     std::optional<std::uint64_t> /*from*/, Visitor /*visit*/,
+                     Done<void> /*done*/) override {
+    require(false, "the simulation takes no backups");
+  }
   void digest(Partition partition, WallTime now, Done<std::uint64_t> done) override;
 
   std::uint64_t bytes() const override { return 0; }

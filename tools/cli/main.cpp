@@ -4,14 +4,17 @@
 #include "cluster/map/cluster_map.hpp"
 #include "cluster/runtime/handshake.hpp"
 #include "engine/data_directory.hpp"
+#include "tools/cli/files/backup_manifest.hpp"
 #include "tools/cli/subcommands.hpp"
 
 namespace {
 
 std::string version() {
-  return fmt::format("henge {}\ndata directory format {}\ncluster map format {}\npeer protocol {}",
-                     HENGE_VERSION, henge::engine::directory_format, henge::cluster::map_format,
-                     henge::runtime::peer_protocol);
+  return fmt::format(
+      "henge {}\ndata directory format {}\ncluster map format {}\npeer protocol {}\n"
+      "backup format {}",
+      HENGE_VERSION, henge::engine::directory_format, henge::cluster::map_format,
+      henge::runtime::peer_protocol, henge::cli::backup_format);
 }
 
 }  // namespace

@@ -20,6 +20,8 @@ void add_keeper(Command program);
 void add_check(Command program);
 
 // Backups.
+void add_backup(Command program);
+void add_restore(Command program);
 
 // Planning and measuring.
 void add_demo(Command program);
@@ -43,6 +45,8 @@ inline void add_subcommands(Command program) {
   add_check(program);
 
   // Backups.
+  add_backup(program);
+  add_restore(program);
 
   // Planning and measuring.
   add_demo(program);

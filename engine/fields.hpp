@@ -21,7 +21,7 @@ void append_field(std::string& out, Number number) {
 template <class Number>
 Number take_field(std::string_view& in) {
   Number big{};
-  std::memcpy(&big, in.data(), sizeof big);
+  std::memcpy(&big, in.data(), sizeof big);  // NOLINT(bugprone-suspicious-stringview-data-usage)
   in.remove_prefix(sizeof big);
   return boost::endian::big_to_native(big);
 }

@@ -82,13 +82,17 @@ Result<void> Scanner::scan_snapshot(const SharedFamily& family, Position positio
     return Error{Errc::refused, "the snapshot is gone: start the partition again"};
   }
   Snapshot& snapshot = snapshots_.front();
-  // Unlike a snapshot, an iterator would hold on to memtables for as long as the reader dawdles.
-  auto iterator = open_iterator(database_, *family, snapshot.moment->snapshot());
-  auto walked = walk(database_, *family, *iterator, from, visit);
-  const bool ended = !walked || !iterator->Valid();
-  iterator.reset();
+  if (!snapshot.cursor) {
+    auto opened = open_iterator(database_, *family, snapshot.moment->snapshot());
+    snapshot.cursor = {family, 0, std::chrono::steady_clock::now(), std::move(opened)};
+  }
+  rocksdb::Iterator& iterator = *snapshot.cursor->iterator;
+  auto walked = walk(database_, *family, iterator, from, visit);
+  const bool ended = !walked || !iterator.Valid();
+  if (ended) snapshot.cursor.reset();
   snapshot.used_at = std::chrono::steady_clock::now();
   if (ended && --snapshot.walks == 0) snapshots_.pop_front();
+  close_old();
   return walked;
 }
 
@@ -97,6 +101,9 @@ void Scanner::close_old() {
   snapshots_.remove_if([&](const Snapshot& snapshot) { return snapshot.used_at < idle_since; });
   const auto oldest = std::chrono::steady_clock::now() - max_cursor_age;
   cursors_.remove_if([&](const Cursor& cursor) { return cursor.opened_at < oldest; });
+  for (Snapshot& snapshot : snapshots_) {
+    if (snapshot.cursor && snapshot.cursor->opened_at < oldest) snapshot.cursor.reset();
+  }
 }
 
 Result<std::uint64_t> digest_of(Database& database, const Family& family,

@@ -43,6 +43,8 @@ class Scanner {
     std::shared_ptr<rocksdb::ManagedSnapshot> moment;
     std::size_t walks = 0;
     std::chrono::steady_clock::time_point used_at;
+    /// Kept only briefly, since unlike the snapshot it holds on to memtables.
+    std::optional<Cursor> cursor;
   };
 
   /// Moves it to the front, if it is there.

@@ -64,8 +64,9 @@ TEST_CASE(
   for (const Server& server : cluster.servers()) REQUIRE(logs(server, "cannot use etcd"));
   writers.await_progress(500);
   const Writers::Report report = writers.finish(cluster["b"].address);
-  CHECK(report.errors == Strings{});
-  CHECK(report.wrong == Strings{});
+  CAPTURE(report.errors, report.wrong);
+  CHECK(report.errors.empty());
+  CHECK(report.wrong.empty());
 
   // The failover that has to wait for etcd comes once it is back.
   cluster["keeper"].process().kill();

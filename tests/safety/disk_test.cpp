@@ -21,7 +21,8 @@ void check_whole(const Cluster& cluster, Client& client, const Contents& content
 }
 
 TEST_CASE("full disks refuse writes, serve reads and deletes on every copy, and recover") {
-  FaultyCluster cluster({.partitions = 4, .founding_flags = {"--min-replicas", "2"}});
+  FaultyCluster cluster(
+      {.partitions = 4, .flags = patient, .founding_flags = {"--min-replicas", "2"}});
   cluster.grow({"a", "b"});
   Client client = cluster.client();
   Contents words = load_words(client, 200);
@@ -68,8 +69,8 @@ TEST_CASE("a disk that fills during a move takes no more of it, until it has roo
   check_whole(cluster, client, words);
   CHECK(copies_on(cluster, "b") == 2);
   const auto report = writers.finish(b.address);
-  CHECK(report.errors == Strings{});
-  CHECK(report.wrong == Strings{});
+  CHECK_THAT(report.errors, Catch::Equals(Strings{}));
+  CHECK_THAT(report.wrong, Catch::Equals(Strings{}));
 }
 
 TEST_CASE("a node whose disk fails leaves the in-sync sets, and returns with no restart") {
@@ -88,7 +89,7 @@ TEST_CASE("a node whose disk fails leaves the in-sync sets, and returns with no 
     REQUIRE(cluster["b"].running());
     check_whole(cluster, client, words);
   }
-  CHECK(writers.finish(cluster["b"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["b"].address).wrong, Catch::Equals(Strings{}));
 }
 
 TEST_CASE("disks that fail at random moments of moves end no node, and lose nothing", "[.][soak]") {
@@ -114,7 +115,7 @@ TEST_CASE("disks that fail at random moments of moves end no node, and lose noth
     cluster.settle();
     writers.await_progress(10);
   }
-  CHECK(writers.finish(cluster["a"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["a"].address).wrong, Catch::Equals(Strings{}));
   CHECK(cluster.addresses().size() == 3);
   check_whole(cluster, client, words);
 }
@@ -129,8 +130,8 @@ TEST_CASE("a backup whose disk is nearly full holds up no write") {
   cluster.disk(holders[1]).used_bytes = 0;
   cluster.settle();
   const auto report = writers.finish(cluster[holders[1]].address);
-  CHECK(report.errors == Strings{});
-  CHECK(report.wrong == Strings{});
+  CHECK_THAT(report.errors, Catch::Equals(Strings{}));
+  CHECK_THAT(report.wrong, Catch::Equals(Strings{}));
 }
 
 TEST_CASE("one write to every partition and a load on one keep a node's log and memory bounded") {

@@ -9,8 +9,12 @@ namespace {
 
 namespace fs = std::filesystem;
 
-ClusterOptions small_and_alert(ClusterOptions options) {
-  options.flags = options.flags + Strings{"--memory", "32MiB", "--failure-timeout", "1s"};
+ClusterOptions with_defaults(ClusterOptions options) {
+  for (const auto& [flag, value] : {std::pair("--memory", "32MiB"), {"--failure-timeout", "1s"}}) {
+    if (std::ranges::count(options.flags, flag) == 0) {
+      options.flags.insert(options.flags.end(), {flag, value});
+    }
+  }
   return options;
 }
 
@@ -32,8 +36,7 @@ std::multimap<std::uint64_t, fs::path, std::greater<>> by_size(const fs::path& d
 
 }  // namespace
 
-FaultyCluster::FaultyCluster(ClusterOptions options)
-    : Cluster(small_and_alert(std::move(options))) {}
+FaultyCluster::FaultyCluster(ClusterOptions options) : Cluster(with_defaults(std::move(options))) {}
 
 FaultyCluster::~FaultyCluster() {
   for (const Server& server : servers()) {
@@ -45,7 +48,7 @@ FaultyCluster::~FaultyCluster() {
 Server& FaultyCluster::prepare(const std::string& name, const Strings& flags) {
   Server& server = Cluster::prepare(name, flags);
   const char* asan_options = std::getenv("ASAN_OPTIONS");
-  server.environment = {"LD_PRELOAD=" HENGE_FAULTS,
+  server.environment = {std::string("LD_PRELOAD=") + HENGE_FAULTS,
                         std::string("ASAN_OPTIONS=verify_asan_link_order=0:") +
                             (asan_options != nullptr ? asan_options : ""),
                         board_variable + ('=' + board_.path().string()),
@@ -128,11 +131,6 @@ std::uint64_t bytes_in(const fs::path& dir, std::string_view extension) {
   std::uint64_t bytes = 0;
   for (const auto& [size, path] : by_size(dir, extension)) bytes += size;
   return bytes;
-}
-
-std::size_t descriptors_of(const Server& server) {
-  const fs::directory_iterator open("/proc/" + std::to_string(server.process().pid()) + "/fd");
-  return std::distance(begin(open), end(open));
 }
 
 std::string noise(std::size_t size) {

@@ -11,13 +11,16 @@ namespace henge::test {
 
 inline constexpr std::uint64_t mib = std::uint64_t{1} << 20;
 
+/// For a test in which no node may be taken for dead, however busy the machine is.
+inline const Strings patient{"--failure-timeout", "8s"};
+
 /// What a power cut leaves of the bytes that a file gained since its last sync.
 enum class Tail { lost, torn, zeroed };
 
 /// Only the nodes that come from this class's own add() and grow() have such disks.
 class FaultyCluster : public Cluster {
  public:
-  /// Nodes have 32 MiB of memory, and notice a failure within a second.
+  /// Unless the flags say otherwise, nodes have 32 MiB of memory and a failure timeout of 1 s.
   explicit FaultyCluster(ClusterOptions options = {});
   ~FaultyCluster();
 
@@ -46,7 +49,6 @@ class FaultyCluster : public Cluster {
 std::vector<std::filesystem::path> files_in(const std::filesystem::path& dir,
                                             std::string_view extension = {});
 std::uint64_t bytes_in(const std::filesystem::path& dir, std::string_view extension = {});
-std::size_t descriptors_of(const Server& server);
 /// Bytes that do not compress.
 std::string noise(std::size_t size);
 

@@ -15,7 +15,7 @@ namespace {
 
 using Catch::Contains;
 
-const Server& capped(const Server& server) {
+Server& capped(Server& server) {
   cap_memory(server.process());
   return server;
 }
@@ -119,7 +119,8 @@ TEST_CASE("a node that runs out of descriptors loses nothing, and recovers with 
 
 TEST_CASE("a slow peer costs bounded memory, and delays no other client") {
   Switchboard network;
-  FaultyCluster cluster({.partitions = 2, .replicas = 1, .flags = {"--request-timeout", "2s"}});
+  FaultyCluster cluster(
+      {.partitions = 2, .replicas = 1, .flags = patient + Strings{"--request-timeout", "2s"}});
   for (const char* name : {"a", "b"}) {
     Server& server = cluster.prepare(name);
     server.start({"--advertise", network.front(server.address)});
@@ -153,7 +154,8 @@ TEST_CASE("a slow peer costs bounded memory, and delays no other client") {
   };
   int served = 0;
   CHECK(eventually([&] {
-    CHECK(other({"INCR", near}) == std::to_string(++served));
+    ++served;
+    CHECK(other({"INCR", near}) == std::to_string(served));
     return answered();
   }));
   ::shutdown(flood.descriptor(), SHUT_RDWR);

@@ -87,7 +87,7 @@ std::size_t cut_during_changes(const std::vector<int>& step_counts) {
 
     cluster.start_all();
     cluster.settle();
-    CHECK(writers.finish(cluster[to].address).wrong == Strings{});
+    CHECK_THAT(writers.finish(cluster[to].address).wrong, Catch::Equals(Strings{}));
     REQUIRE((contents_of(client) == words));
   }
   return interrupted;
@@ -106,7 +106,7 @@ TEST_CASE("with --sync always, a power cut at every step in turn loses nothing",
 }
 
 TEST_CASE("a torn log tail loses nothing that was synced, and leaves the copies equal") {
-  FaultyCluster cluster({.partitions = 4});
+  FaultyCluster cluster({.partitions = 4, .flags = patient});
   cluster.grow({"a", "b"});
   Client client = cluster.client();
   const Tail tail = GENERATE(Tail::torn, Tail::zeroed);

@@ -29,6 +29,18 @@ void rewrite_for_ever(const std::stop_token& stop, Client client,
   }
 }
 
+/// Without those of live table files, which follow the node's share of the data. One that has been
+/// deleted counts.
+std::size_t descriptors_of(const Server& server) {
+  std::size_t count = 0;
+  for (const auto& link :
+       std::filesystem::directory_iterator(fmt::format("/proc/{}/fd", server.process().pid()))) {
+    std::error_code closed;
+    if (read_symlink(link, closed).extension() != ".sst" && !closed) ++count;
+  }
+  return count;
+}
+
 /// Makes one random change after another to the nodes that come and go.
 class Churn {
  public:
@@ -117,7 +129,7 @@ TEST_CASE("under joins, leaves and kills nothing is lost and nothing grows", "[.
   for (const Server& node : cluster.servers()) {
     const auto memory = [&] { return memory_of(node.process(), "VmRSS:") / mib; };
     gauges.push_back({node.name + ", MiB resident", memory, 16});
-    gauges.push_back({node.name + ", descriptors", [&] { return descriptors_of(node); }, 32});
+    gauges.push_back({node.name + ", descriptors", [&] { return descriptors_of(node); }, 12});
     gauges.push_back({node.name + ", MiB on disk", [&] { return bytes_in(node.dir) / mib; }, 24});
   }
 
@@ -134,7 +146,7 @@ TEST_CASE("under joins, leaves and kills nothing is lost and nothing grows", "[.
   }
   load = {};
 
-  CHECK(writers.finish(cluster["b"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["b"].address).wrong, Catch::Equals(Strings{}));
   cluster.settle();
   CHECK(cluster.henge({"check"}).out == "Checked 32 partitions: all copies agree.\n");
   for (const auto& [event, count] : churn.tally) fmt::print("{} {}, ", count, event);

@@ -119,6 +119,17 @@ std::optional<Lapse> noted_lapse(const rocksdb::TableProperties& file) {
   return Lapse{WallTime(milliseconds(take_field<std::int64_t>(in))), take_field<std::uint64_t>(in)};
 }
 
+/// RocksDB can lose track of a log at a restart, and by itself looks for such files only during a
+/// flush or compaction, every six hours. Allowing deletions anew makes it look.
+void delete_unused_files(rocksdb::DB& db) {
+  if (!db.DisableFileDeletions().ok()) return;
+#if ROCKSDB_MAJOR < 9
+  db.EnableFileDeletions(/*force=*/false);
+#else
+  db.EnableFileDeletions();
+#endif
+}
+
 }  // namespace
 
 void drop_expired_records(rocksdb::ColumnFamilyOptions& options, milliseconds margin) {
@@ -159,6 +170,7 @@ void Sweeper::flush_if_quiet() {
     if (database_.closing() || !db.Flush(promptly, family->handle.get()).ok()) return;
   }
   if (db.Flush(promptly).ok()) flushed_sequence_ = sequence;
+  delete_unused_files(db);
 }
 
 Sweeper::Forecast Sweeper::forecast(const Family& family) const {

@@ -200,28 +200,40 @@ Result<Position> read_mark(Database& database, const Family& family) {
 
 }  // namespace
 
-struct Shipment::Parts : Crate {};
+struct Shipment::Parts : Crate {
+  Partition partition{};
+  CopyId copy{};
+  std::size_t verified = 0;
+};
 
 Shipment::Shipment() : parts_(std::make_unique<Parts>()) {}
 Shipment::~Shipment() = default;
 
-Result<Manifest> Shipment::pack(RocksStorage& storage, Partition partition) {
+Result<void> Shipment::pack(RocksStorage& storage, Partition partition) {
   Database& database = storage.database();
   const SharedFamily family = database.find(partition);
   if (!family) return no_copy(partition);
   if (auto made = parts_->make_directory(database); !made) return made.error();
   auto tables = export_tables(database, *family, parts_->directory / "export");
   if (!tables) return tables.error();
-
-  for (Table& table : *tables) {
-    // In this order, damage at any moment fails either the blocks' checksums or the receiver's.
-    const auto checksum = checksum_of(table);
-    const auto status = verify_blocks(table);
-    if (!status.ok()) return database.read_failure(*family, status);
-    if (!checksum) return checksum.error();
-    table.checksum = *checksum;
-  }
   parts_->tables = std::move(*tables);
+  parts_->partition = partition;
+  parts_->copy = family->id;
+  return {};
+}
+
+Result<std::optional<Manifest>> Shipment::verify_next(RocksStorage& storage) {
+  Table& table = parts_->tables.at(parts_->verified);
+  // In this order, damage at any moment fails either the blocks' checksums or the receiver's.
+  const auto checksum = checksum_of(table);
+  if (const auto status = verify_blocks(table); !status.ok()) {
+    const SharedFamily family = storage.database().find(parts_->partition);
+    if (!family || family->id != parts_->copy) return no_copy(parts_->partition);
+    return storage.database().read_failure(*family, status);
+  }
+  if (!checksum) return checksum.error();
+  table.checksum = *checksum;
+  if (++parts_->verified < parts_->tables.size()) return std::nullopt;
   return describe(parts_->tables);
 }
 

@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -23,15 +24,17 @@ struct Manifest {
   std::string contents;
 };
 
-/// Its files are removed with it. Once packed, it needs neither the copy nor the storage.
+/// Its files are removed with it. Once verified, it needs neither the copy nor the storage.
 class Shipment {
  public:
   Shipment();
   ~Shipment();
 
-  /// Takes the copy as it is at some moment during the call, and verifies it. A mark for export
-  /// must have been committed.
-  Result<Manifest> pack(RocksStorage& storage, Partition partition);
+  /// Takes the copy as it is at some moment during the call. A mark for export must have been
+  /// committed.
+  Result<void> pack(RocksStorage& storage, Partition partition);
+  /// Reads one more file through. Call it until it gives the manifest.
+  Result<std::optional<Manifest>> verify_next(RocksStorage& storage);
   /// The next bytes: at least one, and at most `limit`. Requires that some are left.
   Result<void> read(std::string& chunk, std::size_t limit);
 

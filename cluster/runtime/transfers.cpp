@@ -18,11 +18,22 @@ constexpr std::size_t file_threads = 8;
 constexpr std::size_t max_chunk_bytes = std::size_t{256} << 10;
 /// Under a rate limit chunks are smaller, so that every transfer keeps showing progress.
 constexpr std::uint64_t min_chunks_per_second = 16;
-/// For an export, and for each chunk.
+/// For an export, for verifying each of its files, and for each chunk.
 constexpr std::chrono::seconds stall_timeout{30};
 
-/// The source's answer to a partition's number.
-using Offer = std::variant<Manifest, Error>;
+/// The source has verified one more file. However large a copy is, no wait is longer than that.
+struct Verifying {
+  std::uint64_t files_done = 0;
+};
+
+/// The source's answers to a partition's number.
+using Offer = std::variant<Manifest, Error, Verifying>;
+
+Offer verify_next(engine::Shipment& shipment, engine::RocksStorage& storage, Verifying so_far) {
+  auto verified = shipment.verify_next(storage);
+  if (!verified) return verified.error();
+  return *verified ? Offer(std::move(**verified)) : Verifying{so_far.files_done + 1};
+}
 
 std::shared_ptr<engine::RocksStorage> hold(const std::weak_ptr<engine::RocksStorage>& weak) {
   auto storage = weak.lock();
@@ -101,8 +112,11 @@ net::Task<> Transfers::pull(std::shared_ptr<Fetch> fetch, WeakStorage storage) {
   const std::string address = greeter_.address_of(fetch->source);
   co_await greeter_.call(*wire, address, Purpose::bulk, fetch->source);
   co_await wire->send(fetch->partition);
-  Offer offer;
-  co_await wire->receive(offer, max_greeting_bytes);
+  Offer offer = Verifying{};
+  while (std::holds_alternative<Verifying>(offer)) {
+    wire->expire_after(stall_timeout);
+    co_await wire->receive(offer, max_greeting_bytes);
+  }
   if (const Error* error = std::get_if<Error>(&offer))
     throw Failure(error->code, tamed(error->message));
   const Manifest& manifest = std::get<Manifest>(offer);
@@ -135,9 +149,15 @@ net::Task<> Transfers::serve(net::Wire& wire, Life life) {
   Offer offer;
   co_await offload([&] {
     const auto packed = shipment.pack(*hold(storage), partition);
-    offer = packed ? Offer(*packed) : Offer(packed.error());
+    offer = packed ? verify_next(shipment, *hold(storage), {}) : Offer(packed.error());
   });
   co_await wire.send(offer);
+  while (std::holds_alternative<Verifying>(offer)) {
+    wire.expire_after(stall_timeout);
+    co_await offload(
+        [&] { offer = verify_next(shipment, *hold(storage), std::get<Verifying>(offer)); });
+    co_await wire.send(offer);
+  }
   if (!std::holds_alternative<Manifest>(offer)) co_return;
 
   const std::size_t chunk_bytes =

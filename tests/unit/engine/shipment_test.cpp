@@ -24,10 +24,19 @@ std::string read_all(Shipment& shipment, const Manifest& manifest) {
   return bytes;
 }
 
+Result<Manifest> pack_and_verify(Shipment& shipment, Rig& source) {
+  if (auto packed = shipment.pack(*source, first); !packed) return packed.error();
+  for (;;) {
+    auto verified = shipment.verify_next(*source);
+    if (!verified) return verified.error();
+    if (*verified) return **verified;
+  }
+}
+
 Parcel pack(Rig& source, Position position) {
   mark(source, position);
   Shipment shipment;
-  const Manifest manifest = shipment.pack(*source, first).value();
+  const Manifest manifest = pack_and_verify(shipment, source).value();
   return {manifest, read_all(shipment, manifest)};
 }
 
@@ -96,7 +105,7 @@ TEST_CASE_METHOD(Pair, "a shipment outlives its copy and its storage") {
   const Records records = source.fill(first, 100);
   mark(source, at(1));
   Shipment shipment;
-  const Manifest manifest = shipment.pack(*source, first).value();
+  const Manifest manifest = pack_and_verify(shipment, source).value();
   source.drop(first);
   CHECK_FALSE(Shipment().pack(*source, first));
   source.close();
@@ -126,7 +135,7 @@ TEST_CASE_METHOD(Pair, "a delivery that is damaged, short or long makes no copy"
 TEST_CASE_METHOD(Pair, "a copy with no mark, or with no room for it, is not imported") {
   source.fill(first, 100);
   Shipment shipment;
-  const Manifest manifest = shipment.pack(*source, first).value();
+  const Manifest manifest = pack_and_verify(shipment, source).value();
   CHECK_FALSE(deliver(target, {manifest, read_all(shipment, manifest)}));
   target.disk->free_bytes = 10 * mib;  // It would fit, but only in the reserve.
   CHECK_THAT(deliver(target, pack(source, at(1))).error().message, Catch::Contains("no room"));
@@ -138,7 +147,8 @@ TEST_CASE_METHOD(Pair, "a damaged copy is not shipped") {
   mark(source, at(1));
   source.flush(first);
   damage(source.files(".sst").at(0), 50'000);
-  CHECK(Shipment().pack(*source, first).error().code == Errc::corruption);
+  Shipment shipment;
+  CHECK(pack_and_verify(shipment, source).error().code == Errc::corruption);
   CHECK(source->take_damaged() == std::vector{first});
 }
 

@@ -3,7 +3,6 @@
 
 #include <boost/endian/conversion.hpp>
 
-#include <cstring>
 #include <string>
 #include <string_view>
 
@@ -21,7 +20,7 @@ void append_field(std::string& out, Number number) {
 template <class Number>
 Number take_field(std::string_view& in) {
   Number big{};
-  std::memcpy(&big, in.data(), sizeof big);  // NOLINT(bugprone-suspicious-stringview-data-usage)
+  in.copy(reinterpret_cast<char*>(&big), sizeof big);
   in.remove_prefix(sizeof big);
   return boost::endian::big_to_native(big);
 }

@@ -80,7 +80,7 @@ struct Member {
   /// Its place among the active members, for the strategies that number them.
   std::uint32_t number = 0;
   Standing standing = Standing::active;
-  /// Counts its starts; 0 until the first. The address with the higher count is the newer.
+  /// Rises with each start, from 0 before the first. The address with the higher one is the newer.
   std::uint64_t incarnation = 0;
 
   bool operator==(const Member&) const = default;

@@ -10,6 +10,8 @@
 namespace henge::cluster {
 namespace {
 
+constexpr std::uint64_t incarnation_tags = 1U << 24;
+
 constexpr double max_weight = 1000;
 constexpr std::size_t max_address_bytes = 300;
 
@@ -161,11 +163,20 @@ Result<void> admit(ClusterMap& map, const Member& joiner) {
   return std::ranges::all_of(map.members, weightless) ? Result<void>{} : replan(map);
 }
 
+std::uint64_t next_incarnation(std::uint64_t last, std::uint64_t random) {
+  return (last / incarnation_tags + 1) * incarnation_tags + random % incarnation_tags;
+}
+
+bool is_old_copy(const Member& member, std::uint64_t incarnation) {
+  return member.incarnation != incarnation &&
+         member.incarnation / incarnation_tags >= incarnation / incarnation_tags;
+}
+
 Result<void> introduce(ClusterMap& map, const Introduction& introduction) {
   if (!map.admits(introduction.id)) return no_such_member();
   Member& member = *map.find(introduction.id);
   if (member.incarnation == introduction.incarnation) return {};
-  if (member.incarnation > introduction.incarnation) {
+  if (is_old_copy(member, introduction.incarnation)) {
     return refused("{} has run since this directory was last used: it is an old copy", member.name);
   }
   const Member before = member;

@@ -17,12 +17,17 @@ using Edit = std::function<Result<void>(ClusterMap&)>;
 /// What a node says of itself each time it starts. What is not given stays as it is.
 struct Introduction {
   MemberId id{};
-  std::uint64_t incarnation = 0;  ///< Above that of each earlier start, and durable.
+  std::uint64_t incarnation = 0;  ///< From next_incarnation(), and durable.
   std::string address;
   std::optional<std::string> name;
   std::optional<double> weight;
   std::optional<std::string> zone;
 };
+
+/// Counts one more start, and tags it with some of the `random` bits.
+std::uint64_t next_incarnation(std::uint64_t last, std::uint64_t random);
+/// Whether the member has had a start, recorded in the map, that this directory knows nothing of.
+bool is_old_copy(const Member& member, std::uint64_t incarnation);
 
 /// The first map. The founder is the keeper unless `etcd` is given.
 Result<ClusterMap> found_cluster(ClusterId cluster, Settings settings, const Member& founder,

@@ -170,6 +170,8 @@ void Core::Parts::add_wishes(ClusterMap& next_map) {
       next_map = std::move(trial);
     } else {
       context.log(LogLevel::error, "{}", introduced.error().message);
+      // With the map stored, the next start is refused too.
+      commit();
       context.fail(introduced.error());
     }
   }

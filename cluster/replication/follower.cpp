@@ -120,7 +120,8 @@ void Follower::probe(Rebuild rebuild) {
 void Follower::rebuild() {
   // While the log reaches back to the beginning, an empty copy will do, and is far cheaper.
   const bool from_files = !copy_.log().continues(Position{});
-  if (from_files && context_.transfers_out >= max_transfers_out) return;
+  // A damaged copy cannot be sent, and the follower would give up its own, older one for it.
+  if (from_files && (copy_.damaged() || context_.transfers_out >= max_transfers_out)) return;
   enter(State::rebuilding);
   round_ = ++context_.last_round;
   sent_ = from_files ? copy_.log().head().index : Index{};

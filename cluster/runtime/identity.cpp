@@ -129,13 +129,14 @@ Result<std::string> begin_incarnation(Identity& identity, const NodeOptions& opt
                  fmt::format("the node in {} has peers, so it needs an address to listen on",
                              options.dir.string())};
   }
-  const std::uint64_t recorded = map.find(self.id)->incarnation;
+  const cluster::Member& recorded = *map.find(self.id);
   // Trying the old incarnation first keeps a stale copy from counting its way past the map.
-  if (recorded > self.incarnation) return introduce(map, self).error();
+  if (is_old_copy(recorded, self.incarnation)) return introduce(map, self).error();
   // What a start asked for is asked again until the map has recorded one.
-  if (recorded == self.incarnation) self = {.id = self.id, .incarnation = self.incarnation};
+  if (recorded.incarnation == self.incarnation)
+    self = {.id = self.id, .incarnation = self.incarnation};
 
-  ++self.incarnation;
+  self.incarnation = cluster::next_incarnation(self.incarnation, random_id());
   self.address = std::move(address);
   if (!options.name.empty()) self.name = options.name;
   take_flag(options.weight, identity.weight, self.weight);

@@ -38,7 +38,7 @@ class Failure : public std::runtime_error {
 
 /// The value. Throws the error as a Failure.
 template <class T>
-T must(Result<T> result) {
+T must(Result<T>&& result) {
   if (!result) throw Failure(result.error());
   if constexpr (!std::is_void_v<T>) return std::move(*result);
 }

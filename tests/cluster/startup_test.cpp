@@ -172,6 +172,26 @@ TEST_CASE("a wiped node is a stranger until its name is freed, and its old direc
   CHECK_THAT(refusal_to_serve(on_any_port(old_dir)), Contains("use an empty directory"));
 }
 
+TEST_CASE("a copy of a directory from before its latest start is refused, each time") {
+  Cluster cluster;
+  cluster.grow({"a", "b"});
+  Server& b = cluster["b"];
+  REQUIRE(b.process().stop() == 0);
+  const auto old_dir = cluster.files() / "old";
+  std::filesystem::copy(b.dir, old_dir, std::filesystem::copy_options::recursive);
+  b.start();
+  cluster.settle();
+  REQUIRE(b.process().stop() == 0);
+
+  for (int time = 0; time < 3; ++time) {
+    const Process stale({henge_program(), "serve", "--dir", old_dir, "--listen", b.address});
+    CHECK(stale.wait() == 1);
+    CHECK_THAT(stale.err(), Contains("it is an old copy"));
+  }
+  b.start();
+  cluster.settle();
+}
+
 TEST_CASE("a node that is asked to leave replies, exits 0, and its directory does not start") {
   Cluster cluster({.partitions = 8, .replicas = 1});
   cluster.grow({"a", "b"});

@@ -41,7 +41,8 @@ void Machine::start() {
   scheduler.trace("n{} starts", raw(id_));
   clock_offset_ = scheduler.up_to(100s);
   cluster::Config config = world_.config;
-  config.self = {.id = id_, .incarnation = ++incarnation_};
+  incarnation_ = cluster::next_incarnation(incarnation_, raw(id_));
+  config.self = {.id = id_, .incarnation = incarnation_};
   config.seed = scheduler.any();
   storage_ = std::make_unique<MemoryStorage>(disk_, [this](Task task) {
     handle_after(world_.scheduler.latency(disk_latency), std::move(task));

@@ -55,7 +55,8 @@ void add_recover(Command keeper) {
   auto command = keeper.subcommand("recover", "Replace a keeper that is lost for good");
   command.footer(
       "Make sure that the old keeper is stopped. Stop one surviving member, leave the others\n"
-      "running, run this on its directory, and start it again. It is safe to run again.");
+      "running, run this on its directory, and start it again. It is safe to run again.\n"
+      "Writes that the old keeper took while it was cut off from all others are lost with it.");
   auto& options = command.state<api::RecoveryOptions>();
   command.option("--dir", "DIR", "The stopped member's data directory", options.dir).required();
   command.flag("--accept-loss",

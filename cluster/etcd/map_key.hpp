@@ -11,7 +11,7 @@
 
 #include "cluster/etcd/client.hpp"
 #include "cluster/etcd/entry.hpp"
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 
 namespace henge::etcd {
 

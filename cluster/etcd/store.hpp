@@ -6,7 +6,7 @@
 #include <memory>
 #include <optional>
 
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 #include "net/transport/loop.hpp"
 
 namespace henge::etcd {

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "cluster/node/config.hpp"
+#include "cluster/peers/config.hpp"
 #include "cluster/session/latencies.hpp"
 #include "engine/rocks_storage.hpp"
 #include "henge/status.hpp"

@@ -9,8 +9,8 @@
 
 #include "cluster/commands/request.hpp"
 #include "cluster/map/edits.hpp"
-#include "cluster/node/config.hpp"
-#include "cluster/node/host.hpp"
+#include "cluster/peers/config.hpp"
+#include "cluster/peers/host.hpp"
 #include "engine/storage.hpp"
 #include "henge/status.hpp"
 

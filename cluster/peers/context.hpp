@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "cluster/node/config.hpp"
+#include "cluster/peers/config.hpp"
 #include "cluster/peers/peers.hpp"
 #include "cluster/peers/view.hpp"
 #include "engine/storage.hpp"

@@ -11,7 +11,7 @@
 
 #include "cluster/commands/request.hpp"
 #include "cluster/map/delta.hpp"
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 
 namespace henge::cluster {
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-#include "cluster/node/config.hpp"
+#include "cluster/peers/config.hpp"
 #include "cluster/peers/messages.hpp"
 #include "cluster/peers/view.hpp"
 

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "cluster/map/delta.hpp"
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 
 namespace henge::cluster {
 

@@ -1,6 +1,6 @@
 #include "cluster/runtime/directory.hpp"
 
-#include "cluster/node/config.hpp"
+#include "cluster/peers/config.hpp"
 #include "engine/rocks_storage.hpp"
 
 namespace henge::runtime {

@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 #include "cluster/session/latencies.hpp"
 
 namespace henge::cluster {

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 
 namespace henge::cluster {
 

@@ -9,7 +9,7 @@
 #include <random>
 #include <stdexcept>
 
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 
 namespace henge::simulation {
 

@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "cluster/map/edits.hpp"
-#include "cluster/node/host.hpp"
+#include "cluster/peers/host.hpp"
 
 namespace henge::cluster {
 

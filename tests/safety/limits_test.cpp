@@ -153,11 +153,11 @@ TEST_CASE("a slow peer costs bounded memory, and delays no other client") {
     return ::poll(&reply, 1, 0) == 1;
   };
   int served = 0;
-  CHECK(eventually([&] {
+  const auto serve_other = [&] {
     ++served;
     CHECK(other({"INCR", near}) == std::to_string(served));
-    return answered();
-  }));
+  };
+  CHECK(eventually([&] { return serve_other(), answered(); }));
   ::shutdown(flood.descriptor(), SHUT_RDWR);
   CHECK(served > 5);
   CHECK(sent < 3000);

@@ -1,4 +1,4 @@
-// Walks through copies in order. Opening an iterator sorts the hash memtable, so the pages of one
+// Walks through copies in order. Opening an iterator sorts the memtable, so the pages of one
 // scan share theirs.
 #pragma once
 

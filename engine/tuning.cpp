@@ -2,16 +2,15 @@
 
 #include <rocksdb/file_system.h>
 #include <rocksdb/filter_policy.h>
-#include <rocksdb/memtablerep.h>
 #include <rocksdb/slice_transform.h>
 #include <rocksdb/table.h>
 #include <rocksdb/utilities/table_properties_collectors.h>
 #include <sys/resource.h>
 
 #include <algorithm>
-#include <atomic>
 
 #include "engine/expiry.hpp"
+#include "engine/memtable.hpp"
 #include "engine/stored_key.hpp"
 
 namespace henge::engine {
@@ -46,7 +45,7 @@ rocksdb::DBOptions database_options(const Budget& budget) {
   options.stats_persist_period_sec = 0;
   options.fail_if_options_file_error = false;
   options.write_buffer_manager = std::make_shared<rocksdb::WriteBufferManager>(budget.memtables);
-  // The hash memtable has one writer at a time.
+  // A copy's memtable has one writer at a time.
   options.allow_concurrent_memtable_write = false;
   // A quiet copy would otherwise keep every log since its last write.
   options.max_total_wal_size = 2 * budget.memtables;
@@ -100,38 +99,17 @@ rocksdb::ColumnFamilyOptions family_options(const Budget& budget,
 
 }  // namespace
 
-/// A hash memtable pays for its buckets even when it is empty, so their number follows its share.
-class Tuning::HashMemtables final : public rocksdb::MemTableRepFactory {
- public:
-  const char* Name() const override { return "henge.HashMemtables"; }
-
-  using MemTableRepFactory::CreateMemTableRep;
-  rocksdb::MemTableRep* CreateMemTableRep(const rocksdb::MemTableRep::KeyComparator& compare,
-                                          rocksdb::Allocator* allocator,
-                                          const rocksdb::SliceTransform* prefix,
-                                          rocksdb::Logger* logger) override {
-    const std::unique_ptr<MemTableRepFactory> sized(rocksdb::NewHashLinkListRepFactory(
-        std::clamp<std::uint64_t>(share / 96, 64, 64 * kib), /*huge_page_tlb_size=*/0,
-        /*bucket_entries_logging_threshold=*/0, /*if_log_bucket_dist_when_flash=*/false));
-    return sized->CreateMemTableRep(compare, allocator, prefix, logger);
-  }
-
-  /// One copy's part of the memtables' budget.
-  std::atomic<std::uint64_t> share = 0;
-};
-
 Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileSystem>& files)
     : budget_(options.memory),
       env_(rocksdb::NewCompositeEnv(files)),
       block_cache_(rocksdb::NewLRUCache(budget_.block_cache, /*num_shard_bits=*/2)),
-      hash_memtables_(std::make_shared<HashMemtables>()),
       database_(database_options(budget_)),
       notes_(family_options(budget_, table_options(block_cache_))),
       copy_(notes_) {
   database_.env = env_.get();
   notes_.write_buffer_size /= 4;
   copy_.prefix_extractor.reset(rocksdb::NewFixedPrefixTransform(hash_bytes));
-  copy_.memtable_factory = hash_memtables_;
+  copy_.memtable_factory = memtable_factory(database_.write_buffer_manager);
   // Deletes give their space back without waiting for more writes.
   copy_.table_properties_collector_factories.push_back(
       rocksdb::NewCompactOnDeletionCollectorFactory(/*sliding_window_size=*/256,
@@ -139,18 +117,16 @@ Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileS
   drop_expired_records(copy_, options.expiry_margin);
 }
 
-Tuning::~Tuning() = default;
-
 void Tuning::expect_copies(std::size_t count) {
   count = std::max<std::size_t>(count, 1);
   const std::uint64_t total = std::max(budget_.memtables, count * min_memtable_share);
-  hash_memtables_->share = total / count;
+  memtable_share_ = total / count;
   database_.write_buffer_manager->SetBufferSize(total);
 }
 
 rocksdb::ColumnFamilyOptions Tuning::copy() const {
   rocksdb::ColumnFamilyOptions options = copy_;
-  options.arena_block_size = std::clamp(hash_memtables_->share / 32, 4 * kib, 64 * kib);
+  options.arena_block_size = std::clamp(memtable_share_ / 32, 4 * kib, 64 * kib);
   return options;
 }
 

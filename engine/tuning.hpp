@@ -3,6 +3,7 @@
 
 #include <rocksdb/options.h>
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 
@@ -27,7 +28,6 @@ inline constexpr int level_count = 5;
 class Tuning {
  public:
   Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileSystem>& files);
-  ~Tuning();
 
   /// Sizes the memtables that are made from now on.
   void expect_copies(std::size_t count);
@@ -42,12 +42,11 @@ class Tuning {
   const rocksdb::Cache& block_cache() const { return *block_cache_; }
 
  private:
-  class HashMemtables;
-
   Budget budget_;
   std::unique_ptr<rocksdb::Env> env_;
   std::shared_ptr<rocksdb::Cache> block_cache_;
-  std::shared_ptr<HashMemtables> hash_memtables_;
+  /// One copy's part of the memtables' budget.
+  std::atomic<std::uint64_t> memtable_share_ = 0;
   rocksdb::DBOptions database_;
   rocksdb::ColumnFamilyOptions notes_;
   rocksdb::ColumnFamilyOptions copy_;

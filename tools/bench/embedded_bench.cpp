@@ -68,7 +68,9 @@ class Bare {
 
   void put(std::string_view key, std::string_view value) {
     rocksdb::ColumnFamilyHandle* family = locate(key);
-    require(batch_.Put(family, key_, value));
+    value_.clear();
+    engine::encode_record({.value = value}, value_);
+    require(batch_.Put(family, key_, value_));
   }
 
   void commit() {
@@ -79,7 +81,7 @@ class Bare {
   std::size_t get(std::string_view key) {
     rocksdb::ColumnFamilyHandle* family = locate(key);
     require((*database_)->db().Get(read_options_, family, key_, &value_));
-    return value_.size();
+    return engine::decode_record(value_).value().value.size();
   }
 
  private:

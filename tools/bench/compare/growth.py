@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from loads import MILLION, Load, fill
 from report import Experiment, Row
-from servers import Lab, Server, output_of, seconds_of
+from servers import BUILD, Lab, Server, output_of, seconds_of
 
 COMMANDS = ("set", "get")
 
@@ -15,7 +15,8 @@ def restart_seconds(lab: Lab, server: Server) -> float:
 
 
 def scan_seconds(server: Server) -> float:
-    return seconds_of(lambda: output_of("redis-cli", "-p", server.port, "--scan"))
+    scan = [BUILD / "henge", "scan", "--node", server.address]
+    return seconds_of(lambda: output_of(*scan))
 
 
 def life_cycle(keys: int, partitions: int) -> list[tuple[str, str, float]]:

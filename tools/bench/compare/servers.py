@@ -16,14 +16,11 @@ PATIENCE_SECONDS = 300
 
 
 def output_of(*command: object) -> str:
-    return subprocess.run(
-        [str(word) for word in command],
-        check=True,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        text=True,
-        timeout=2 * PATIENCE_SECONDS,
-    ).stdout
+    words = [str(word) for word in command]
+    run = subprocess.run(words, capture_output=True, text=True, timeout=2 * PATIENCE_SECONDS)
+    if run.returncode != 0:
+        raise RuntimeError(f"{' '.join(words)} failed: {run.stderr}")
+    return run.stdout
 
 
 def wait_for(condition: Callable[[], bool]) -> None:

@@ -12,8 +12,6 @@ target_link_libraries(henge_cli PUBLIC henge_api fmt::fmt PRIVATE CLI11::CLI11 B
 target_link_libraries(henge_cli PRIVATE henge_runtime spdlog::spdlog PkgConfig::toml PkgConfig::xxhash)
 target_precompile_headers(henge_cli PRIVATE
   <algorithm> <chrono> <filesystem> <functional> <map> <memory> <thread> <variant> <fmt/format.h>)
-# Parsing a command line takes microseconds; optimising CLI11 takes half a minute.
-set_source_files_properties(cli/command.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
 
 add_executable(henge_program cli/main.cpp)
 henge_defaults(henge_program)

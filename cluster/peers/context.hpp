@@ -9,6 +9,7 @@
 
 #include "cluster/peers/config.hpp"
 #include "cluster/peers/peers.hpp"
+#include "cluster/peers/transfer_pace.hpp"
 #include "cluster/peers/view.hpp"
 #include "engine/storage.hpp"
 
@@ -82,7 +83,7 @@ struct Context : View {
   /// Of the records that requests have read and written in this turn.
   std::size_t turn_bytes = 0;
   /// Copies that others are fetching from this node.
-  std::size_t transfers_out = 0;
+  TransferPace transfers_out;
   /// Numbers the probes of all partitions.
   std::uint64_t last_round = 0;
 

@@ -7,7 +7,6 @@ namespace {
 
 /// Unacknowledged bytes per copy, so that catching up does not bury the link's other traffic.
 constexpr std::size_t window_bytes = std::size_t{1} << 20;
-constexpr std::size_t max_transfers_out = 4;
 /// The holder of a lease gives up a tenth of it, in case its clock runs slower than the granter's.
 constexpr int drift_divisor = 10;
 /// In failure timeouts: how long a copy whose node is alive may hold up its partition.
@@ -99,7 +98,7 @@ void Follower::advance(const Orders& orders) {
 void Follower::enter(State state) {
   state_ = state;
   if (!std::exchange(transferring_, false)) return;
-  --context_.transfers_out;
+  context_.transfers_out.finish();
   context_.agenda.wake_all();
 }
 
@@ -121,14 +120,14 @@ void Follower::rebuild() {
   // While the log reaches back to the beginning, an empty copy will do, and is far cheaper.
   const bool from_files = !copy_.log().continues(Position{});
   // A damaged copy cannot be sent, and the follower would give up its own, older one for it.
-  if (from_files && (copy_.damaged() || context_.transfers_out >= max_transfers_out)) return;
+  if (from_files && (copy_.damaged() || !context_.transfers_out.may_start())) return;
   enter(State::rebuilding);
   round_ = ++context_.last_round;
   sent_ = from_files ? copy_.log().head().index : Index{};
   if (from_files) {
     context_.storage.mark_for_export(copy_.partition(), copy_.log().head());
     transferring_ = true;
-    ++context_.transfers_out;
+    context_.transfers_out.start();
   }
   probe(from_files ? Rebuild::from_files : Rebuild::empty);
 }

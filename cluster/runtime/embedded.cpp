@@ -83,12 +83,8 @@ bool Embedded::run(Hub::Turn& turn, Caller& caller, std::span<const net::Argumen
   auto& session = caller.session;
   if (!session) return false;
   if (std::exchange(caller.may_resume, false)) session->resume();
-  std::size_t submitted = 0;
-  for (; submitted < std::min(commands.size(), max_commands_per_turn) && hub_.is_open() &&
-         session->accepts();
-       ++submitted) {
-    session->submit(commands[submitted]);
-  }
+  const auto offered = commands.first(std::min(commands.size(), max_commands_per_turn));
+  const std::size_t submitted = hub_.is_open() ? session->submit(offered) : 0;
   commands = commands.subspan(submitted);
   hub_.flush();
   if (!session) return false;

@@ -79,6 +79,16 @@ class Session::Parts final : public session::ClientState, private Caller {
     }
   }
 
+  std::size_t run(std::span<const Arguments> commands) {
+    struct Queue : std::span<const Arguments> {
+      void pop() { *this = {subspan(1)}; }
+    } queue{commands};
+    refresh_gateway();
+    while (!queue.empty() && run_some(queue)) {
+    }
+    return commands.size() - queue.size();
+  }
+
   void resume() {
     resume_asked_ = false;
     if (ended) return;
@@ -160,17 +170,18 @@ class Session::Parts final : public session::ClientState, private Caller {
   // Taking commands.
 
   /// False if the session has to wait.
-  bool run_some(net::RequestReader& reader) {
+  template <class Queue>
+  bool run_some(Queue& queue) {
     std::array<engine::Key, prefetch_depth> keys;
-    const std::size_t count = std::min(reader.size(), prefetch_depth);
+    const std::size_t count = std::min(queue.size(), prefetch_depth);
     for (std::size_t i = 0; i < count; ++i) {
-      keys[i] = first_key(reader[i]);
+      keys[i] = first_key(queue[i]);
       if (count > 1) gateway->prefetch(keys[i].hash);
     }
     for (std::size_t i = 0; i < count; ++i) {
       if (!accepts()) return false;
-      submit(reader[0], keys[i]);
-      reader.pop();
+      submit(queue[0], keys[i]);
+      queue.pop();
     }
     return true;
   }
@@ -381,13 +392,8 @@ void Session::resume() {
   parts_->resume();
 }
 
-bool Session::accepts() {
-  return parts_->accepts();
-}
-
-void Session::submit(Arguments arguments) {
-  parts_->refresh_gateway();
-  parts_->submit(arguments, first_key(arguments));
+std::size_t Session::submit(std::span<const Arguments> commands) {
+  return parts_->run(commands);
 }
 
 void Session::take_output(std::string& buffer) {

@@ -10,6 +10,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string>
 
 #include "cluster/commands/request.hpp"
@@ -51,11 +52,10 @@ class Session {
 
   /// Goes on with the commands that it has taken, as far as they can.
   void resume();
-  /// Whether submit() may be called. If not, resume_needed() follows unless the session ends.
-  bool accepts();
-  /// Runs one command, which has at least a name and gets one reply. Keeps no reference to the
-  /// arguments.
-  void submit(Arguments arguments);
+  /// Runs the first of the commands, each of which has at least a name and gets one reply, and says
+  /// how many. If that is not all, resume_needed() follows unless the session ends. Keeps no
+  /// reference to them.
+  std::size_t submit(std::span<const Arguments> commands);
 
   /// Swaps the replies that are ready into `buffer`, dropping what it held. They count as unsent
   /// until the next call, so call it again when they are written, and not before.

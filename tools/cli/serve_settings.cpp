@@ -109,7 +109,7 @@ std::vector<Setting> serve_settings(ServeOptions& options) {
       {"request-timeout", "TIME", "Every request is answered within this",
        into(node.request_timeout), "5s"},
       {"transfer-limit", "SIZE", "Bytes a second for partitions sent to others; 0 is no limit",
-       into(node.transfer_limit, parse_rate), "0"},
+       into(node.transfer_limit, parse_rate), "100MiB"},
       {"http", "HOST:PORT", "Serve metrics and the dashboard here", into(node.http, parse_address)},
       {"log-level", "LEVEL", "debug, info, warning or error", into(options.log_level, parse_level),
        "info"},

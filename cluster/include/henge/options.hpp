@@ -51,8 +51,8 @@ struct NodeOptions {
   std::chrono::milliseconds failure_timeout{2'000};
   std::chrono::milliseconds repair_after{60'000};
   std::chrono::milliseconds request_timeout{5'000};
-  std::uint64_t transfer_limit =
-      0;                   ///< Bytes a second for partitions sent to others; 0 is no limit.
+  /// Bytes a second, for all partitions that it sends. 0 is no limit.
+  std::uint64_t transfer_limit = std::uint64_t{100} << 20;
   std::string http{};      ///< HOST:PORT for metrics and the dashboard.
   std::string password{};  ///< Asked of clients.
   std::string secret{};    ///< Asked of peers.

@@ -1,0 +1,37 @@
+// How many partitions a node sends at once. A move takes the processor and the disk from requests,
+// so a node that is busy with them sends one at a time, and rests until the next tick after each.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+namespace henge::cluster {
+
+class TransferPace {
+ public:
+  /// `requests` is how many the node has run so far.
+  void tick(std::uint64_t requests) {
+    busy_ = requests - std::exchange(requests_, requests) >= busy_requests_per_tick;
+    rested_ = under_way_ == 0;
+  }
+
+  bool may_start() const { return busy_ ? rested_ : under_way_ < max_under_way; }
+  void start() {
+    ++under_way_;
+    rested_ = false;
+  }
+  void finish() { --under_way_; }
+
+ private:
+  static constexpr std::size_t max_under_way = 4;
+  /// 1,000 a second, at the default failure timeout.
+  static constexpr std::uint64_t busy_requests_per_tick = 50;
+
+  std::size_t under_way_ = 0;
+  std::uint64_t requests_ = 0;
+  bool busy_ = false;
+  bool rested_ = false;
+};
+
+}  // namespace henge::cluster

@@ -1,0 +1,28 @@
+#include "cluster/peers/transfer_pace.hpp"
+
+#include <catch2/catch.hpp>
+
+namespace henge::cluster {
+
+TEST_CASE("a quiet node sends four partitions at once, and a busy one rests after each") {
+  TransferPace pace;
+  pace.tick(10);
+  int started = 0;
+  for (; pace.may_start() && started < 100; ++started) pace.start();
+  CHECK(started == 4);
+
+  for (; started > 1; --started) pace.finish();
+  pace.tick(1000);
+  CHECK_FALSE(pace.may_start());
+  pace.finish();
+  CHECK_FALSE(pace.may_start());
+  pace.tick(2000);
+  REQUIRE(pace.may_start());
+  pace.start();
+  CHECK_FALSE(pace.may_start());
+
+  pace.tick(2001);
+  CHECK(pace.may_start());
+}
+
+}  // namespace henge::cluster

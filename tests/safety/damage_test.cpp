@@ -107,6 +107,8 @@ TEST_CASE_METHOD(ColdPair, "a damaged only copy serves what it can, and is given
   const std::string only = cluster.settle().table.at(0).at(0);
   const std::string other = only == "a" ? "b" : "a";
   damage(only);
+  REQUIRE(cluster.henge({"set-replicas", "2"}).status == 0);
+  CHECK(logs(cluster[other], "checksum mismatch"));
 
   Client client = cluster.client();
   int unreadable = 0;
@@ -128,8 +130,6 @@ TEST_CASE_METHOD(ColdPair, "a damaged only copy serves what it can, and is given
   CHECK_THAT(show(connection.receive()), Contains("checksum mismatch"));
   CHECK(connection({"EXISTS", "first", "last"}) == "0");
 
-  REQUIRE(cluster.henge({"set-replicas", "2"}).status == 0);
-  CHECK(logs(cluster[other], "checksum mismatch"));
   CHECK(copies_on(cluster, other) == 0);
 }
 

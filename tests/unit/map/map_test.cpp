@@ -118,7 +118,7 @@ TEST_CASE("bad edits are refused with their reason") {
   CHECK_THAT(refusal(admit(map, {MemberId{4}, "../x\n"})), Contains("letters"));
   CHECK_THAT(refusal(remove_member(map, a, true)), Contains("keeper"));
   ClusterMap renamed = map;
-  CHECK_THAT(refusal(introduce(renamed, {b, 1, "", "z"})), Contains("renamed"));
+  CHECK_THAT(refusal(introduce(renamed, {b, next_incarnation(0, 0), "", "z"})), Contains("renamed"));
   ClusterMap weighed = map;
   CHECK_THAT(refusal(set_weight(weighed, a, -1)), Contains("weight"));
   REQUIRE(start_leaving(map, a));
@@ -128,10 +128,13 @@ TEST_CASE("bad edits are refused with their reason") {
 
 TEST_CASE("each start takes a new term, and an old copy of a directory cannot start") {
   ClusterMap map = three_members({.partitions = 3});
-  REQUIRE(introduce(map, {b, 5}));
+  const std::uint64_t first = next_incarnation(0, 9);
+  REQUIRE(introduce(map, {b, next_incarnation(first, 5)}));
   for (const Assignment& each : map.partitions)
     CHECK(raw(each.term) == (each.primary == b ? 2 : 1));
-  CHECK_THAT(refusal(introduce(map, {b, 4})), Contains("old copy"));
+  for (const auto stale : {first, next_incarnation(first, 4), next_incarnation(first, 6)}) {
+    CHECK_THAT(refusal(introduce(map, {b, stale})), Contains("old copy"));
+  }
 }
 
 TEST_CASE("recovering a keeper that had the only copies needs the loss accepted") {

@@ -30,7 +30,7 @@ target_precompile_headers(henge_runtime PRIVATE
 
 # What the HTTP port serves.
 henge_library(henge_http cluster/http)
-target_link_libraries(henge_http PUBLIC henge_core henge_transport PRIVATE PkgConfig::prometheus OpenSSL::Crypto)
+target_link_libraries(henge_http PUBLIC henge_core henge_transport PRIVATE PkgConfig::prometheus)
 foreach(kind html css js)
   file(READ http/dashboard.${kind} dashboard_${kind})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS http/dashboard.${kind})

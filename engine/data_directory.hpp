@@ -11,13 +11,15 @@ namespace henge::engine {
 
 inline constexpr unsigned directory_format = 1;
 
+inline constexpr std::string_view database_folder = "db";
+
 class DataDirectory {
  public:
   /// Locks the directory, making it if need be, and clears away unfinished transfers.
   static Result<DataDirectory> open(const std::filesystem::path& path);
 
   const std::filesystem::path& path() const { return path_; }
-  std::filesystem::path database() const { return path_ / "db"; }
+  std::filesystem::path database() const { return path_ / database_folder; }
   std::filesystem::path transfers() const { return path_ / "transfers"; }
 
   /// Whether writes were left unsynced in another boot than this one.

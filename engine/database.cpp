@@ -116,7 +116,7 @@ Result<std::unique_ptr<Database>> Database::open(const RocksOptions& options) {
 Database::Database(const RocksOptions& options, DataDirectory directory)
     : directory_(std::move(directory)),
       disk_(options.disk ? *options.disk : Disk{rocksdb::FileSystem::Default(), current_boot_id()}),
-      files_(std::make_shared<Files>(disk_.files)),
+      files_(std::make_shared<RocksFileSystem>(disk_.files)),
       tuning_(options, files_),
       listener_(std::make_shared<Listener>(options.warn)) {}
 

@@ -11,8 +11,8 @@
 
 #include "engine/data_directory.hpp"
 #include "engine/disk.hpp"
-#include "engine/files.hpp"
 #include "engine/record_cache.hpp"
+#include "engine/rocks_file_system.hpp"
 #include "engine/rocks_storage.hpp"
 #include "engine/tuning.hpp"
 
@@ -90,7 +90,7 @@ class Database {
 
   DataDirectory directory_;
   Disk disk_;
-  std::shared_ptr<Files> files_;
+  std::shared_ptr<RocksFileSystem> files_;
   Tuning tuning_;
   std::shared_ptr<Listener> listener_;
   std::unique_ptr<rocksdb::DB> db_;

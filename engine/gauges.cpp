@@ -55,7 +55,7 @@ void Gauges::measure_copies() {
     unflushed_records += database_.property(*family, Properties::kNumEntriesActiveMemTable);
   }
   table_bytes_ = table_bytes;
-  // The memtables' own sizes would count their empty buckets as data.
+  // The memtables' own sizes would count their unused room as data.
   unflushed_bytes_ = std::min<std::uint64_t>(unflushed_records * mean_record_bytes_,
                                              database_.tuning().memtables().memory_usage());
 }

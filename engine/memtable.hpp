@@ -12,7 +12,9 @@
 
 namespace henge::engine {
 
-/// Requires stored keys, in bytewise order. Lists and indexes are charged to `budget`.
+/// Requires stored keys in bytewise order, one writer at a time, no merges or updates in place, and
+/// no Iterator::Refresh(). Lists and indexes are charged to `budget`; an open iterator takes
+/// another 16 bytes for each entry.
 std::shared_ptr<rocksdb::MemTableRepFactory> memtable_factory(
     std::shared_ptr<rocksdb::WriteBufferManager> budget);
 

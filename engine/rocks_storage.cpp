@@ -247,10 +247,11 @@ class OpenStorage final : public RocksStorage {
     const auto over_budget = [&] {
       return memtables.mutable_memtable_memory_usage() > memtables.buffer_size();
     };
+    rocksdb::WriteBatch nothing;
     rocksdb::WriteOptions unlogged;
     unlogged.disableWAL = true;
     for (int flushes = 0; flushes < max_flushes_per_commit && over_budget(); ++flushes) {
-      if (!db_.Write(unlogged, &staged_.batch()).ok()) return;
+      if (!db_.Write(unlogged, &nothing).ok()) return;
     }
 
     const auto flushes_lag = [&] {

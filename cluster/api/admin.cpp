@@ -2,7 +2,7 @@
 #include <fmt/core.h>
 
 #include "cluster/api/channel.hpp"
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "henge/store.hpp"
 
 namespace henge {

@@ -4,7 +4,7 @@
 #include <unordered_map>
 
 #include "cluster/api/channel.hpp"
-#include "cluster/api/directory.hpp"
+#include "cluster/api/cluster_view.hpp"
 #include "cluster/api/remote.hpp"
 #include "cluster/commands/partitioning.hpp"
 #include "henge/henge.hpp"
@@ -47,9 +47,9 @@ std::vector<Units> rounds_of(const Pipeline& pipeline) {
 /// One pipeline on its way.
 class Delivery {
  public:
-  Delivery(Directory& directory, const Pipeline& pipeline, std::span<net::Reply> replies,
+  Delivery(ClusterView& view, const Pipeline& pipeline, std::span<net::Reply> replies,
            Clock::time_point deadline)
-      : directory_(directory), pipeline_(pipeline), replies_(replies), deadline_(deadline) {}
+      : view_(view), pipeline_(pipeline), replies_(replies), deadline_(deadline) {}
 
   /// Whether every unit got a reply that is no error.
   bool complete(const Units& units) {
@@ -79,7 +79,7 @@ class Delivery {
   }
 
   void attempt(const Units& units) {
-    const auto routes = directory_.routes(deadline_);
+    const auto routes = view_.routes(deadline_);
     const auto partitions = static_cast<std::uint32_t>(routes->by_partition.size());
     std::map<std::size_t, Share> shares;
     for (const std::size_t unit : units) {
@@ -96,7 +96,7 @@ class Delivery {
   }
 
   void send(const std::string& address, Share& share) {
-    auto link = directory_.borrow(address, deadline_);
+    auto link = view_.borrow(address, deadline_);
     if (!link) {
       Error error = link.error();
       if (error.code == Errc::io) error.code = Errc::try_again;
@@ -123,7 +123,7 @@ class Delivery {
       }
       replies_[rest.front()] = std::move(outcome);
     }
-    directory_.give_back(address, std::move(share.link));
+    view_.give_back(address, std::move(share.link));
   }
 
   Clock::time_point reply_deadline() const {
@@ -132,7 +132,7 @@ class Delivery {
   }
 
   void lose(const std::string& address, std::span<const std::size_t> units, const Error& cause) {
-    directory_.avoid(address);
+    view_.avoid(address);
     const auto* doubt = only_reads(pipeline_.intent) ? "" : "; the write may have been applied";
     fail(units, {Errc::uncertain, cause.message + doubt});
   }
@@ -141,7 +141,7 @@ class Delivery {
     for (const std::size_t unit : units) replies_[unit] = reply_of(error);
   }
 
-  Directory& directory_;
+  ClusterView& view_;
   const Pipeline& pipeline_;
   std::span<net::Reply> replies_;
   Clock::time_point deadline_;
@@ -151,17 +151,15 @@ class Delivery {
 class RemoteChannel final : public Channel {
  public:
   RemoteChannel(std::vector<std::string> seeds, Dialler dialler, std::chrono::milliseconds timeout)
-      : directory_(std::move(seeds), std::move(dialler)),
-        timeout_(std::min(timeout, longest_timeout)) {}
+      : view_(std::move(seeds), std::move(dialler)), timeout_(std::min(timeout, longest_timeout)) {}
 
-  Result<void> meet() { return directory_.meet(Clock::now() + timeout_); }
+  Result<void> meet() { return view_.meet(Clock::now() + timeout_); }
 
  private:
   Result<void> exchange(const Pipeline& pipeline, std::span<net::Reply> replies) override {
     const auto rounds = rounds_of(pipeline);
     for (auto round = rounds.begin(); round != rounds.end(); ++round) {
-      if (Delivery(directory_, pipeline, replies, Clock::now() + timeout_).complete(*round))
-        continue;
+      if (Delivery(view_, pipeline, replies, Clock::now() + timeout_).complete(*round)) continue;
       // What was never sent is given the error that stopped it, as one that applied nothing.
       const auto failed = std::ranges::find(replies, net::Reply::Kind::error, &net::Reply::kind);
       Error cause = error_of(*failed, Errc::refused);
@@ -174,7 +172,7 @@ class RemoteChannel final : public Channel {
     return {};
   }
 
-  Directory directory_;
+  ClusterView view_;
   std::chrono::milliseconds timeout_;
 };
 

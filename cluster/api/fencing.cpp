@@ -10,7 +10,7 @@
 #include "cluster/api/channel.hpp"
 #include "cluster/api/link.hpp"
 #include "cluster/map/edits.hpp"
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 
 namespace henge::api {
 namespace {

@@ -110,6 +110,8 @@ Result<TlsContext> load_tls(const TlsOptions& options) {
   if (raw == nullptr) return Error{Errc::io, "TLS: " + take_tls_error()};
   SSL_CTX_set_min_proto_version(raw, TLS1_2_VERSION);
   SSL_CTX_set_verify(raw, SSL_VERIFY_PEER, nullptr);
+  // Otherwise OpenSSL would ask for an encrypted key's passphrase at the terminal.
+  SSL_CTX_set_default_passwd_cb(raw, [](char*, int, int, void*) { return 0; });
   if (options.ca.empty()) {
     SSL_CTX_set_default_verify_paths(raw);
   } else if (SSL_CTX_load_verify_locations(raw, options.ca.c_str(), nullptr) != 1) {

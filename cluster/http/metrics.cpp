@@ -9,7 +9,7 @@
 #include <fstream>
 #include <limits>
 
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 
 namespace henge::http {
 namespace {

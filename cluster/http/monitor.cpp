@@ -1,15 +1,12 @@
 // The paths of the HTTP port, and who may ask for them.
 #include "cluster/http/monitor.hpp"
-
-#include <openssl/crypto.h>
-#include <openssl/sha.h>
+#include "net/password.hpp"
 
 #include <algorithm>
 #include <array>
-#include <stdexcept>
 
 #include "cluster/http/metrics.hpp"
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "dashboard_files.hpp"
 
 namespace henge::http {
@@ -66,26 +63,12 @@ constexpr std::array files{
     File{"/dashboard.js", "text/javascript; charset=utf-8", dashboard_js},
 };
 
-/// Compares digests, so that the time taken tells neither the password's bytes nor its length.
-bool same_password(std::string_view given, std::string_view password) {
-  const auto digest_of = [](std::string_view text) {
-    std::array<unsigned char, SHA256_DIGEST_LENGTH> digest{};
-    if (SHA256(reinterpret_cast<const unsigned char*>(text.data()), text.size(), digest.data()) ==
-        nullptr) {
-      throw std::runtime_error("OpenSSL has no SHA-256");
-    }
-    return digest;
-  };
-  return CRYPTO_memcmp(digest_of(given).data(), digest_of(password).data(), SHA256_DIGEST_LENGTH) ==
-         0;
-}
-
 }  // namespace
 
 HttpResponse Monitor::operator()(const net::HttpRequest& request) const {
   const auto* report = std::ranges::find(reports, request.path, &Report::path);
   const bool is_open = password.empty() || (report != reports.end() && !report->shows_data);
-  if (!is_open && !(request.password && same_password(*request.password, password))) {
+  if (!is_open && !(request.password && net::same_password(*request.password, password))) {
     return {401, "give the cluster's password, with any user name or as a bearer token\n"};
   }
   if (report != reports.end()) {

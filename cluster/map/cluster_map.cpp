@@ -7,7 +7,7 @@
 #include <unordered_map>
 #include <unordered_set>
 
-#include "net/codec.hpp"
+#include "net/versioned.hpp"
 
 namespace henge::cluster {
 namespace {
@@ -99,16 +99,9 @@ std::string encode_map(const ClusterMap& map) {
 }
 
 Result<ClusterMap> decode_map(std::string_view bytes) {
-  net::Decoder decoder(bytes);
-  std::uint32_t format = 0;
-  if (decoder.read(format) && format > map_format) {
-    return Error{Errc::refused,
-                 fmt::format("the cluster map has format {}, and this version reads up to {}",
-                             format, map_format)};
-  }
-  auto map = net::decoded<ClusterMap>(decoder.rest());
+  auto map = net::decode_versioned<ClusterMap>(bytes, map_format, "the cluster map");
+  if (!map) return map;
   const Error damaged{Errc::corruption, "the cluster map is damaged"};
-  if (format != map_format || !map) return damaged;
   bool in_range = true;
   for (Assignment& each : map->partitions) {
     for_each_holder(each, [&](MemberId& place) {

@@ -2,6 +2,7 @@
 // so a node that is busy with them sends one at a time, and rests until the next tick after each.
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -10,9 +11,10 @@ namespace henge::cluster {
 
 class TransferPace {
  public:
-  /// `requests` is how many the node has run so far.
-  void tick(std::uint64_t requests) {
-    busy_ = requests - std::exchange(requests_, requests) >= busy_requests_per_tick;
+  /// `requests` is how many the node has run so far, and `interval` the time since the last tick.
+  void tick(std::uint64_t requests, std::chrono::duration<double> interval) {
+    const auto recent = static_cast<double>(requests - std::exchange(requests_, requests));
+    busy_ = recent >= busy_requests_per_second * interval.count();
     rested_ = under_way_ == 0;
   }
 
@@ -25,8 +27,7 @@ class TransferPace {
 
  private:
   static constexpr std::size_t max_under_way = 4;
-  /// 1,000 a second, at the default failure timeout.
-  static constexpr std::uint64_t busy_requests_per_tick = 50;
+  static constexpr double busy_requests_per_second = 1000;
 
   std::size_t under_way_ = 0;
   std::uint64_t requests_ = 0;

@@ -101,7 +101,7 @@ std::vector<Lease> Replicas::grant_leases(MemberId to) {
 }
 
 void Replicas::tick() {
-  context_.transfers_out.tick(context_.counters.executed);
+  context_.transfers_out.tick(context_.counters.executed, context_.config.tick_interval());
   for (const Partition partition : context_.storage.take_damaged()) {
     Slot& slot = slots_.at(raw(partition));
     if (slot.copy.damaged()) continue;

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <random>
 
-#include "net/codec.hpp"
+#include "net/versioned.hpp"
 
 namespace henge::runtime {
 namespace {
@@ -58,18 +58,7 @@ std::string encode_identity(const Identity& identity) {
 }
 
 Result<Identity> decode_identity(std::string_view bytes) {
-  net::Decoder decoder(bytes);
-  std::uint32_t format = 0;
-  if (decoder.read(format) && format > identity_format) {
-    return Error{Errc::refused,
-                 fmt::format("the node's identity has format {}, and this version reads up to {}",
-                             format, identity_format)};
-  }
-  auto identity = net::decoded<Identity>(decoder.rest());
-  if (format != identity_format || !identity) {
-    return Error{Errc::corruption, "the node's identity is damaged"};
-  }
-  return std::move(*identity);
+  return net::decode_versioned<Identity>(bytes, identity_format, "the node's identity");
 }
 
 cluster::Member new_member(const NodeOptions& options, cluster::MemberId id, std::string address) {

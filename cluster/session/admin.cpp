@@ -9,7 +9,7 @@
 #include "cluster/commands/errors.hpp"
 #include "cluster/commands/partitioning.hpp"
 #include "cluster/map/etcd_settings.hpp"
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "net/resp.hpp"
 
 namespace henge::cluster::session {

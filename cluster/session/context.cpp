@@ -7,6 +7,7 @@
 
 #include "cluster/commands/errors.hpp"
 #include "cluster/session/client_state.hpp"
+#include "net/password.hpp"
 
 namespace henge::cluster {
 namespace {
@@ -97,14 +98,7 @@ void SessionContext::abort(Account& account, std::string_view reason) {
 }
 
 bool SessionContext::is_password(std::string_view given) const {
-  const std::string& password = options_.password;
-  if (password.empty()) return false;
-  // Volatile, so that no optimiser stops at the first difference.
-  volatile std::size_t difference = given.size() ^ password.size();
-  for (std::size_t i = 0; i < given.size(); ++i) {
-    difference = difference | static_cast<unsigned char>(given[i] ^ password[i % password.size()]);
-  }
-  return difference == 0;
+  return !options_.password.empty() && net::same_password(given, options_.password);
 }
 
 Duration SessionContext::uptime() const {

@@ -5,7 +5,7 @@
 
 #include <csignal>
 
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "tests/support/cluster.hpp"
 #include "tests/support/web.hpp"
 #include "tests/support/words.hpp"

@@ -1,7 +1,7 @@
 // The settings of `henge serve`, from flags, variables and a file.
 #include <catch2/catch.hpp>
 
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "tests/support/connection.hpp"
 #include "tests/support/serving.hpp"
 #include "tools/cli/spelling.hpp"

@@ -57,17 +57,6 @@ Server& FaultyCluster::prepare(const std::string& name, const Strings& flags) {
   return server;
 }
 
-Server& FaultyCluster::add(const std::string& name, const Strings& flags) {
-  Server& server = prepare(name, flags);
-  server.start();
-  return server;
-}
-
-Status FaultyCluster::grow(const Strings& names) {
-  for (const auto& name : names) add(name);
-  return settle();
-}
-
 DiskControls& FaultyCluster::disk(const std::string& name) {
   return controls_.disks.at(std::ranges::find(servers(), name, &Server::name) - servers().begin());
 }

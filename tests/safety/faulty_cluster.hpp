@@ -22,11 +22,9 @@ class FaultyCluster : public Cluster {
  public:
   /// Unless the flags say otherwise, nodes have 32 MiB of memory and a failure timeout of 1 s.
   explicit FaultyCluster(ClusterOptions options = {});
-  ~FaultyCluster();
+  ~FaultyCluster() override;
 
-  Server& prepare(const std::string& name, const Strings& flags = {});
-  Server& add(const std::string& name, const Strings& flags = {});
-  Status grow(const Strings& names);
+  Server& prepare(const std::string& name, const Strings& flags = {}) override;
 
   Controls& controls() { return controls_; }
   DiskControls& disk(const std::string& name);

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 
 namespace henge::test {
 

@@ -59,9 +59,10 @@ struct ClusterOptions {
 class Cluster {
  public:
   explicit Cluster(ClusterOptions options = {});
+  virtual ~Cluster() = default;
 
   /// A node that is not started yet. The first founds the cluster; the others join those that run.
-  Server& prepare(const std::string& name, const Strings& flags = {});
+  virtual Server& prepare(const std::string& name, const Strings& flags = {});
   /// prepare(), then Server::start().
   Server& add(const std::string& name, const Strings& flags = {});
   /// Adds each, then settles.

@@ -3,7 +3,7 @@
 
 #include <thread>
 
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "tools/cli/status_view.hpp"
 #include "tools/cli/subcommands.hpp"
 #include "tools/cli/target.hpp"

@@ -7,7 +7,7 @@
 #include <map>
 #include <span>
 
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "tools/cli/terminal.hpp"
 #include "tools/cli/text.hpp"
 #include "tools/cli/values.hpp"

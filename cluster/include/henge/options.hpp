@@ -1,4 +1,4 @@
-// How a node is opened and how a client connects. Each field is a flag of `henge serve` too.
+// How a node is opened and how a client connects. Most fields are flags of `henge serve` too.
 // Fields are only ever added, so that designated initialisers keep compiling.
 #pragma once
 

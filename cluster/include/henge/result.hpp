@@ -27,7 +27,7 @@ struct Error {
   std::string message;  ///< One line, fit to show to a person.
 };
 
-/// Thrown by Result::value() alone, when there is no value.
+/// Thrown by a Result's value(), * and ->, when there is no value.
 class BadResultAccess : public std::runtime_error {
  public:
   explicit BadResultAccess(const Error& error) : std::runtime_error(error.message) {}

@@ -9,8 +9,8 @@
 #include "cluster/commands/glob.hpp"
 #include "cluster/commands/partitioning.hpp"
 #include "cluster/commands/survey.hpp"
+#include "cluster/node/status_json.hpp"
 #include "cluster/session/outbox.hpp"
-#include "cluster/session/status_json.hpp"
 #include "net/codec.hpp"
 
 namespace henge::cluster::commands {

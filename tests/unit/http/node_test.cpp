@@ -1,7 +1,7 @@
 // `--http` on real `henge serve` processes.
 #include <catch2/catch.hpp>
 
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 #include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
 #include "tests/support/serving.hpp"

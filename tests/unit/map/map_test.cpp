@@ -118,7 +118,8 @@ TEST_CASE("bad edits are refused with their reason") {
   CHECK_THAT(refusal(admit(map, {MemberId{4}, "../x\n"})), Contains("letters"));
   CHECK_THAT(refusal(remove_member(map, a, true)), Contains("keeper"));
   ClusterMap renamed = map;
-  CHECK_THAT(refusal(introduce(renamed, {b, next_incarnation(0, 0), "", "z"})), Contains("renamed"));
+  CHECK_THAT(refusal(introduce(renamed, {b, next_incarnation(0, 0), "", "z"})),
+             Contains("renamed"));
   ClusterMap weighed = map;
   CHECK_THAT(refusal(set_weight(weighed, a, -1)), Contains("weight"));
   REQUIRE(start_leaving(map, a));

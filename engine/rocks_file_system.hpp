@@ -10,12 +10,12 @@
 
 namespace henge::engine {
 
-class Files final : public rocksdb::FileSystemWrapper {
+class RocksFileSystem final : public rocksdb::FileSystemWrapper {
  public:
   using Status = rocksdb::IOStatus;
 
   using FileSystemWrapper::FileSystemWrapper;
-  const char* Name() const override { return "henge.Files"; }
+  const char* Name() const override { return "henge.RocksFileSystem"; }
 
   /// The first failure to write or sync a write-ahead log. Look at it after each write and sync.
   ///

@@ -1,4 +1,4 @@
-#include "cluster/session/status_json.hpp"
+#include "cluster/node/status_json.hpp"
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>

@@ -1,18 +1,19 @@
-#include "engine/files.hpp"
+#include "engine/rocks_file_system.hpp"
 
 #include <filesystem>
 
+#include "engine/data_directory.hpp"
 #include "engine/file.hpp"
 
 namespace henge::engine {
 
 /// A write-ahead log or a MANIFEST.
-class Files::Journal final : public rocksdb::FSWritableFileOwnerWrapper {
+class RocksFileSystem::Journal final : public rocksdb::FSWritableFileOwnerWrapper {
  public:
   using Options = rocksdb::IOOptions;
   using Debug = rocksdb::IODebugContext;
 
-  Journal(std::unique_ptr<rocksdb::FSWritableFile> file, Files& files, bool is_log)
+  Journal(std::unique_ptr<rocksdb::FSWritableFile> file, RocksFileSystem& files, bool is_log)
       : FSWritableFileOwnerWrapper(std::move(file)), files_(files), is_log_(is_log) {}
 
   Status Append(const rocksdb::Slice& data, const Options& options, Debug* debug) override {
@@ -42,24 +43,24 @@ class Files::Journal final : public rocksdb::FSWritableFileOwnerWrapper {
     return Status::OK();
   }
 
-  Files& files_;
+  RocksFileSystem& files_;
   const bool is_log_;
 };
 
-Files::Status Files::log_failure() const {
+RocksFileSystem::Status RocksFileSystem::log_failure() const {
   if (!log_failed_) return Status::OK();
   const std::lock_guard lock(mutex_);
   return log_failure_;
 }
 
-void Files::note_log_failure(Status status) {
+void RocksFileSystem::note_log_failure(Status status) {
   const std::lock_guard lock(mutex_);
   if (!log_failed_.exchange(true)) log_failure_ = std::move(status);
 }
 
-Files::Status Files::NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
-                                     std::unique_ptr<rocksdb::FSWritableFile>* file,
-                                     rocksdb::IODebugContext* debug) {
+RocksFileSystem::Status RocksFileSystem::NewWritableFile(
+    const std::string& path, const rocksdb::FileOptions& options,
+    std::unique_ptr<rocksdb::FSWritableFile>* file, rocksdb::IODebugContext* debug) {
   const std::string name = std::filesystem::path(path).filename();
   // Each create, drop and import would write out and parse the options of every column family,
   // while all writes wait. Nothing reads that file, and RocksDB carries on without it.
@@ -74,11 +75,12 @@ Files::Status Files::NewWritableFile(const std::string& path, const rocksdb::Fil
 }
 
 /// An import records its links in the MANIFEST without having synced them.
-Files::Status Files::LinkFile(const std::string& from, const std::string& to,
-                              const rocksdb::IOOptions& options, rocksdb::IODebugContext* debug) {
+RocksFileSystem::Status RocksFileSystem::LinkFile(const std::string& from, const std::string& to,
+                                                  const rocksdb::IOOptions& options,
+                                                  rocksdb::IODebugContext* debug) {
   Status status = target()->LinkFile(from, to, options, debug);
   const auto directory = std::filesystem::path(to).parent_path();
-  if (!status.ok() || directory.filename() != "db") return status;
+  if (!status.ok() || directory.filename() != database_folder) return status;
   const auto synced = sync_path(directory);
   return synced ? status : Status::IOError(synced.error().message);
 }

@@ -19,9 +19,9 @@ struct Routes {
 };
 
 /// Thread-safe.
-class Directory {
+class ClusterView {
  public:
-  Directory(std::vector<std::string> seeds, Dialler dialler)
+  ClusterView(std::vector<std::string> seeds, Dialler dialler)
       : seeds_(std::move(seeds)), dialler_(std::move(dialler)) {}
 
   /// Gets the first map, from the first seed that answers.

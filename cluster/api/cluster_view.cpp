@@ -1,4 +1,4 @@
-#include "cluster/api/directory.hpp"
+#include "cluster/api/cluster_view.hpp"
 
 #include <fmt/core.h>
 
@@ -20,7 +20,7 @@ constexpr std::size_t max_idle_links_per_node = 256;
 
 }  // namespace
 
-Result<void> Directory::meet(Clock::time_point deadline) {
+Result<void> ClusterView::meet(Clock::time_point deadline) {
   std::optional<Error> failure;
   for (const auto& seed : seeds_) {
     auto link = borrow(seed, deadline);
@@ -31,7 +31,7 @@ Result<void> Directory::meet(Clock::time_point deadline) {
   return failure.value();
 }
 
-std::shared_ptr<const Routes> Directory::routes(Clock::time_point deadline) {
+std::shared_ptr<const Routes> ClusterView::routes(Clock::time_point deadline) {
   std::unique_lock lock(mutex_);
   if (Clock::now() < refresh_at_) return routes_;
   // Other threads go on with the old routes meanwhile.
@@ -43,15 +43,15 @@ std::shared_ptr<const Routes> Directory::routes(Clock::time_point deadline) {
   return routes_;
 }
 
-void Directory::refresh(const std::string& address, Clock::time_point deadline) {
+void ClusterView::refresh(const std::string& address, Clock::time_point deadline) {
   auto link = borrow(address, deadline);
   if (!link) return;
   if (!learn_map(address, **link, deadline)) return avoid(address);
   give_back(address, std::move(*link));
 }
 
-Result<std::unique_ptr<Link>> Directory::borrow(const std::string& address,
-                                                Clock::time_point deadline) {
+Result<std::unique_ptr<Link>> ClusterView::borrow(const std::string& address,
+                                                  Clock::time_point deadline) {
   while (auto link = take_idle(address)) {
     if (link->intact()) return link;
   }
@@ -68,7 +68,7 @@ Result<std::unique_ptr<Link>> Directory::borrow(const std::string& address,
   return link;
 }
 
-std::unique_ptr<Link> Directory::take_idle(const std::string& address) {
+std::unique_ptr<Link> ClusterView::take_idle(const std::string& address) {
   const std::lock_guard lock(mutex_);
   auto& idle = contacts_[address].idle;
   if (idle.empty()) return nullptr;
@@ -77,13 +77,13 @@ std::unique_ptr<Link> Directory::take_idle(const std::string& address) {
   return link;
 }
 
-void Directory::give_back(const std::string& address, std::unique_ptr<Link> link) {
+void ClusterView::give_back(const std::string& address, std::unique_ptr<Link> link) {
   const std::lock_guard lock(mutex_);
   auto& idle = contacts_[address].idle;
   if (idle.size() < max_idle_links_per_node) idle.push_back(std::move(link));
 }
 
-void Directory::avoid(const std::string& address) {
+void ClusterView::avoid(const std::string& address) {
   const std::lock_guard lock(mutex_);
   contacts_[address] = {.failed_at = Clock::now()};
   // A node that is gone is a sign of a newer map.
@@ -91,8 +91,8 @@ void Directory::avoid(const std::string& address) {
   if (map_) plan_routes();
 }
 
-Result<void> Directory::learn_map(const std::string& address, Link& link,
-                                  Clock::time_point deadline) {
+Result<void> ClusterView::learn_map(const std::string& address, Link& link,
+                                    Clock::time_point deadline) {
   auto map = link.map(deadline);
   if (!map) return map.error();
   const std::lock_guard lock(mutex_);
@@ -105,7 +105,7 @@ Result<void> Directory::learn_map(const std::string& address, Link& link,
   return {};
 }
 
-void Directory::plan_routes() {
+void ClusterView::plan_routes() {
   Routes routes{.addresses = seeds_};
   auto& addresses = routes.addresses;
   std::map<std::string, bool> staying;

@@ -3,10 +3,10 @@ find_package(spdlog REQUIRED)
 pkg_check_modules(jemalloc REQUIRED QUIET IMPORTED_TARGET jemalloc)
 pkg_check_modules(toml REQUIRED QUIET IMPORTED_TARGET tomlplusplus)
 
-# All of the program but main(), so that tests can link its parts.
+# All of the program but main() and its allocator, so that tests can link its parts.
 henge_library(henge_cli tools/cli)
 henge_sources(cli_sources tools/cli tools/cli/files)
-list(FILTER cli_sources EXCLUDE REGEX "/main\\.cpp$")
+list(FILTER cli_sources EXCLUDE REGEX "/(main|large_blocks)\\.cpp$")
 set_target_properties(henge_cli PROPERTIES SOURCES "${cli_sources}")
 target_link_libraries(henge_cli PUBLIC henge_api fmt::fmt PRIVATE CLI11::CLI11 Boost::json)
 target_link_libraries(henge_cli PRIVATE henge_runtime spdlog::spdlog PkgConfig::toml PkgConfig::xxhash)
@@ -21,6 +21,7 @@ target_compile_definitions(henge_program PRIVATE HENGE_VERSION="${PROJECT_VERSIO
 # The sanitizers bring their own allocator.
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   set(allocator PkgConfig::jemalloc)
+  target_sources(henge_program PRIVATE cli/large_blocks.cpp)
 endif()
 target_link_libraries(henge_program PRIVATE henge_cli henge_runtime henge_transport ${allocator})
 

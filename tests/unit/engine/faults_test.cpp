@@ -72,7 +72,7 @@ TEST_CASE("a power cut loses no commit when each is synced") {
 
 TEST_CASE("a power cut keeps what was synced, and leaves copies suspect until they are sealed") {
   Rig rig;
-  rig.options.memory = GENERATE(mib, 64 * mib);
+  rig.options.memory = GENERATE(1U, 64U) * mib;
   rig.found(2);
   write_numbered(rig, 1, 300);
   rig.await<void>([&](const auto& done) { rig->sync(done); }).value();

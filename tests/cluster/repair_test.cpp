@@ -195,8 +195,8 @@ TEST_CASE("the keeper's job moves under traffic with no error, and the old keepe
   writers.await_progress();
   CHECK(cluster.settle().keeper == "b");
   const Writers::Report report = writers.finish(cluster["a"].address);
-  CHECK(report.errors == Strings{});
-  CHECK(report.wrong == Strings{});
+  CHECK_THAT(report.errors, Catch::Equals(Strings{}));
+  CHECK_THAT(report.wrong, Catch::Equals(Strings{}));
 
   cluster["a"].process().kill();
   CHECK(eventually([&] { return find_member(cluster.status(), "a")->copies == 0; }));

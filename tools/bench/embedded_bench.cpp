@@ -61,6 +61,7 @@ class Bare {
       : database_(engine::Database::open({.dir = dir, .memory = memory})) {
     require(database_);
     std::vector<Partition> all;
+    all.reserve(partitions);
     for (std::uint32_t number = 0; number < partitions; ++number) all.push_back(Partition{number});
     require((*database_)->create(all));
     families_ = (*database_)->families();

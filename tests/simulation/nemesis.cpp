@@ -65,9 +65,9 @@ void Nemesis::crash(Machine& machine) {
 }
 
 /// A power cut on all of a partition's in-sync copies may lose writes, by design. So one strikes
-/// only where another in-sync copy is intact, and no swap that might drop it is under way.
+/// only where another in-sync copy is intact, and no swap that might drop it is under way. A
+/// copy that only an unsynced map has added does not count, as the cut may undo that map.
 bool Nemesis::may_lose_power(Machine& machine) {
-  const ClusterMap map = world_.newest_map();
   const auto suspect = [](Machine& each) {
     return std::ranges::any_of(each.disk().written.copies,
                                [](const auto& entry) { return entry.second.suspect; });
@@ -77,7 +77,8 @@ bool Nemesis::may_lose_power(Machine& machine) {
   };
   return world_.etcd_requests == 0 && std::ranges::none_of(world_.machines, suspect) &&
          std::ranges::none_of(world_.machines, &Machine::paused) &&
-         std::ranges::all_of(map.partitions, has_spare);
+         std::ranges::all_of(world_.newest_map().partitions, has_spare) &&
+         std::ranges::all_of(world_.newest_map(&Disk::synced).partitions, has_spare);
 }
 
 void Nemesis::stall(MemberId from, MemberId to, Lane lane, Duration length) {

@@ -45,11 +45,12 @@ bool World::settled() {
          });
 }
 
-ClusterMap World::newest_map() {
+ClusterMap World::newest_map(Image Disk::* image) {
   ClusterMap newest = etcd.value_or(ClusterMap{});
   for (Machine& each : machines) {
-    const auto note = each.disk().written.notes.find(cluster::map_note);
-    if (note == each.disk().written.notes.end()) continue;
+    const auto& notes = (each.disk().*image).notes;
+    const auto note = notes.find(cluster::map_note);
+    if (note == notes.end()) continue;
     ClusterMap stored = *cluster::decode_map(note->second);
     if (stored.version > newest.version) newest = std::move(stored);
   }

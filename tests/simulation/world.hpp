@@ -26,7 +26,7 @@ struct World {
   /// Every member runs and finds the cluster settled, and nobody is still trying to join.
   bool settled();
   /// The newest map that any store has committed.
-  ClusterMap newest_map();
+  ClusterMap newest_map(Image Disk::* image = &Disk::written);
 
   Scheduler scheduler;
   Network network{*this};

@@ -4,47 +4,31 @@
 // of that time goes on page faults, which on some virtual machines add up to a failure timeout.
 // Huge pages for everything would cost an idle node tens of MiB.
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <cstdlib>
+#include <memory>
 #include <new>
 
 namespace {
 
-constexpr std::size_t huge_page_bytes = std::size_t{2} << 20;
-
-void* allocate(std::size_t bytes) {
-  if (bytes < 2 * huge_page_bytes) return std::malloc(bytes);
-  void* block = nullptr;
-  if (::posix_memalign(&block, huge_page_bytes, bytes) != 0) return nullptr;
-  ::madvise(block, bytes, MADV_HUGEPAGE);
-  return block;
-}
+/// A block of this size holds at least one whole huge page. Aligning blocks would keep the
+/// allocator from reusing their addresses.
+constexpr std::size_t large_bytes = std::size_t{4} << 20;
 
 }  // namespace
 
 void* operator new(std::size_t bytes) {
-  void* block = allocate(bytes);
+  void* const block = std::malloc(bytes);
   if (block == nullptr) throw std::bad_alloc();
+  if (bytes >= large_bytes) {
+    void* first_page = block;
+    std::align(::getpagesize(), 1, first_page, bytes);
+    ::madvise(first_page, bytes, MADV_HUGEPAGE);
+  }
   return block;
 }
 
 void* operator new[](std::size_t bytes) {
   return operator new(bytes);
-}
-
-// jemalloc's own sized deletes assume the alignment that its own operator new gives.
-void operator delete(void* block, std::size_t /*bytes*/) noexcept {
-  std::free(block);
-}
-
-void operator delete[](void* block, std::size_t /*bytes*/) noexcept {
-  std::free(block);
-}
-
-void operator delete(void* block) noexcept {
-  std::free(block);
-}
-
-void operator delete[](void* block) noexcept {
-  std::free(block);
 }

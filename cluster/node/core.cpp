@@ -326,7 +326,8 @@ Result<void> Core::flush() {
       parts.replicas.advance(partition);
       parts.router.advance(partition);
     });
-    parts.proposer.advance();
+    // Until then it cannot introduce itself, and its flags would later undo an operator's change.
+    if (parts.lease_noted) parts.proposer.advance();
   }
   parts.commit();
   context.turn_bytes = 0;

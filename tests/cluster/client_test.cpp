@@ -99,7 +99,9 @@ TEST_CASE("a client rides through a failover, and never sends a write twice") {
   counters.await_progress();
   cluster["a"].process().kill();
   const auto errors = counters.finish();
-  CHECK(errors.size() <= 1);
+  // One on its way to the dead node, and one through each other that had not yet seen its link
+  // close.
+  CHECK(errors.size() <= cluster.servers().size());
   for (const auto& error : errors) CHECK(error.code == Errc::uncertain);
 }
 

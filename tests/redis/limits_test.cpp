@@ -29,6 +29,14 @@ bool is_dropped(const Connection& connection) {
   return ::poll(&closed, 1, static_cast<int>(patience.count())) == 1;
 }
 
+/// jemalloc keeps the addresses of what it has freed, and the cap would count them as memory.
+Server& start_without_spare_addresses(Cluster& cluster) {
+  Server& node = cluster.prepare("a");
+  node.environment = {"MALLOC_CONF=retain:false"};
+  node.start();
+  return node;
+}
+
 /// A node that is killed if it maps 2 GiB more than it started with.
 struct CappedNode {
   CappedNode() : cluster({.flags = {"--memory", "256MiB"}}) { cap_memory(node.process()); }
@@ -38,7 +46,7 @@ struct CappedNode {
   }
 
   Cluster cluster;
-  Server& node = cluster.add("a");
+  Server& node = start_without_spare_addresses(cluster);
   Talk say{node.address};
 };
 

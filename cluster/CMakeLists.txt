@@ -18,7 +18,8 @@ set_source_files_properties(session/server_info.cpp
 # The public library: the typed operations, on a node or a client.
 henge_library(henge_api cluster/api)
 add_library(henge::henge ALIAS henge_api)
-target_link_libraries(henge_api PUBLIC henge_core PRIVATE henge_runtime OpenSSL::SSL Threads::Threads)
+target_link_libraries(henge_api PUBLIC henge_core
+  PRIVATE henge_runtime henge_transport OpenSSL::SSL Threads::Threads)
 
 # A running node: the core with threads, sockets and a disk around it.
 henge_library(henge_runtime cluster/etcd cluster/runtime)

@@ -25,7 +25,7 @@ endfunction()
 
 henge_test(engine_tests unit/engine henge_engine PkgConfig::rocksdb)
 
-henge_test(net_tests unit/net henge_net Boost::headers)
+henge_test(net_tests unit/net henge_transport OpenSSL::SSL)
 
 # Tests of real processes and sockets, and the harness that they share.
 henge_sources(harness_sources tests/support)

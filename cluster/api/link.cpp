@@ -53,10 +53,12 @@ Error Link::named(const Error& error) const {
 }
 
 Result<Dialler> Dialler::create(const ClientOptions& options) {
-  auto tls = load_tls(options.tls);
-  if (!tls) return tls.error();
   Dialler dialler;
   dialler.password_ = options.password;
+  const TlsOptions& files = options.tls;
+  if (files.cert.empty() && files.key.empty() && files.ca.empty()) return dialler;
+  auto tls = net::load_tls(files.cert, files.key, files.ca);
+  if (!tls) return tls.error();
   dialler.tls_ = std::move(*tls);
   return dialler;
 }

@@ -7,6 +7,7 @@
 
 #include "cluster/api/stream.hpp"
 #include "cluster/map/cluster_map.hpp"
+#include "henge/options.hpp"
 #include "net/resp.hpp"
 #include "net/resp_replies.hpp"
 
@@ -47,7 +48,7 @@ class Dialler {
 
  private:
   std::string password_;
-  TlsContext tls_;
+  net::Tls tls_;
 };
 
 }  // namespace henge::api

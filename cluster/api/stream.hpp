@@ -7,11 +7,9 @@
 #include <span>
 #include <string_view>
 
-#include "henge/options.hpp"
 #include "henge/result.hpp"
 #include "net/address.hpp"
-
-struct ssl_ctx_st;
+#include "net/transport/tls.hpp"
 
 namespace henge::api {
 
@@ -32,13 +30,8 @@ class Stream {
 Result<std::unique_ptr<Stream>> connect_tcp(const net::Address& address,
                                             Clock::time_point deadline);
 
-using TlsContext = std::shared_ptr<ssl_ctx_st>;
-
-/// Null if the options ask for no TLS. With no authority named, the system's are trusted.
-Result<TlsContext> load_tls(const TlsOptions& options);
 /// Shakes hands over `transport`, and checks that the certificate names `host`.
-Result<std::unique_ptr<Stream>> start_tls(std::unique_ptr<Stream> transport,
-                                          const TlsContext& context, const std::string& host,
-                                          Clock::time_point deadline);
+Result<std::unique_ptr<Stream>> start_tls(std::unique_ptr<Stream> transport, const net::Tls& tls,
+                                          const std::string& host, Clock::time_point deadline);
 
 }  // namespace henge::api

@@ -1,5 +1,4 @@
 // A Stream of TLS over another. OpenSSL sees only memory, as its own sockets raise SIGPIPE.
-#include <fmt/core.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
@@ -24,18 +23,13 @@ std::string take_tls_error() {
 
 class TlsStream final : public Stream {
  public:
-  TlsStream(std::unique_ptr<Stream> transport, const TlsContext& context)
-      : transport_(std::move(transport)), tls_(SSL_new(context.get()), SSL_free) {
-    if (!tls_) throw std::bad_alloc();
+  TlsStream(std::unique_ptr<Stream> transport, const net::Tls& tls)
+      : transport_(std::move(transport)), tls_(net::new_session(tls)) {
     SSL_set_bio(tls_.get(), BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
   }
 
   Result<void> shake_hands(const std::string& host, Clock::time_point deadline) {
-    if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(tls_.get()), host.c_str()) != 1) {
-      if (SSL_set1_host(tls_.get(), host.c_str()) != 1) return failure();
-      SSL_ctrl(tls_.get(), SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
-               const_cast<char*>(host.c_str()));
-    }
+    if (!net::expect_host(*tls_, host)) return failure();
     return drive([&] { return SSL_connect(tls_.get()); }, deadline);
   }
 
@@ -83,53 +77,19 @@ class TlsStream final : public Stream {
 
   Error failure() const {
     const auto reason = take_tls_error();
-    const long verdict = SSL_get_verify_result(tls_.get());
-    if (verdict == X509_V_OK) return {Errc::io, "TLS: " + reason};
-    return {Errc::unauthorized, fmt::format("its certificate is not trusted: {}",
-                                            X509_verify_cert_error_string(verdict))};
+    const auto trusted = net::check_certificate(*tls_);
+    return trusted ? Error{Errc::io, "TLS: " + reason} : trusted.error();
   }
 
   std::unique_ptr<Stream> transport_;
-  std::unique_ptr<SSL, void (*)(SSL*)> tls_;
+  net::TlsSession tls_;
 };
-
-Error unusable(const std::filesystem::path& file) {
-  return {Errc::invalid_argument,
-          fmt::format("cannot use {} for TLS: {}", file.string(), take_tls_error())};
-}
 
 }  // namespace
 
-Result<TlsContext> load_tls(const TlsOptions& options) {
-  if (options.ca.empty() && options.cert.empty() && options.key.empty()) return TlsContext();
-  if (options.cert.empty() != options.key.empty()) {
-    return Error{Errc::invalid_argument, "a TLS certificate and its key must be given together"};
-  }
-  TlsContext context(SSL_CTX_new(TLS_client_method()), SSL_CTX_free);
-  SSL_CTX* raw = context.get();
-  if (raw == nullptr) return Error{Errc::io, "TLS: " + take_tls_error()};
-  SSL_CTX_set_min_proto_version(raw, TLS1_2_VERSION);
-  SSL_CTX_set_verify(raw, SSL_VERIFY_PEER, nullptr);
-  // Otherwise OpenSSL would ask for an encrypted key's passphrase at the terminal.
-  SSL_CTX_set_default_passwd_cb(raw, [](char*, int, int, void*) { return 0; });
-  if (options.ca.empty()) {
-    SSL_CTX_set_default_verify_paths(raw);
-  } else if (SSL_CTX_load_verify_locations(raw, options.ca.c_str(), nullptr) != 1) {
-    return unusable(options.ca);
-  }
-  if (options.cert.empty()) return context;
-  if (SSL_CTX_use_certificate_chain_file(raw, options.cert.c_str()) != 1)
-    return unusable(options.cert);
-  if (SSL_CTX_use_PrivateKey_file(raw, options.key.c_str(), SSL_FILETYPE_PEM) != 1) {
-    return unusable(options.key);
-  }
-  return context;
-}
-
-Result<std::unique_ptr<Stream>> start_tls(std::unique_ptr<Stream> transport,
-                                          const TlsContext& context, const std::string& host,
-                                          Clock::time_point deadline) {
-  auto stream = std::make_unique<TlsStream>(std::move(transport), context);
+Result<std::unique_ptr<Stream>> start_tls(std::unique_ptr<Stream> transport, const net::Tls& tls,
+                                          const std::string& host, Clock::time_point deadline) {
+  auto stream = std::make_unique<TlsStream>(std::move(transport), tls);
   if (auto shaken = stream->shake_hands(host, deadline); !shaken) return shaken.error();
   return stream;
 }

@@ -5,7 +5,7 @@
 
 #include <fmt/core.h>
 #include <openssl/evp.h>
-#include <boost/asio/ssl/context.hpp>
+#include <openssl/ssl.h>
 #include <boost/beast/core/string.hpp>
 #include <boost/beast/http/empty_body.hpp>
 #include <boost/beast/http/parser.hpp>
@@ -177,7 +177,7 @@ const Listener& HttpServer::listener() const {
 Result<void> HttpServer::serve(Tls tls, Handler handler) {
   if (auto listening = parts_->listener->listen(); !listening) return listening;
   // A browser that is asked for a certificate stops to have its user choose one.
-  if (tls) tls->set_verify_mode(boost::asio::ssl::verify_none);
+  if (tls) SSL_CTX_set_verify(tls.get(), SSL_VERIFY_NONE, nullptr);
   parts_->tls = std::move(tls);
   parts_->handler = std::move(handler);
   spawn(parts_->loop, parts_->accept(), [](const Result<void>&) {});

@@ -10,9 +10,6 @@
 #include <boost/asio/ssl.hpp>
 #include <boost/asio/write.hpp>
 
-#include <fstream>
-#include <system_error>
-
 namespace henge::net {
 namespace {
 
@@ -49,41 +46,7 @@ Error cannot_listen(const Address& address, const error_code& error) {
   return {Errc::io, fmt::format("cannot listen on {}: {}", address.to_string(), error.message())};
 }
 
-Error unusable(const std::filesystem::path& file, std::string_view wanted) {
-  const std::string reason = std::ifstream(file) ? fmt::format("it is not {}", wanted)
-                                                 : std::generic_category().message(errno);
-  ERR_clear_error();
-  return {Errc::invalid_argument, fmt::format("cannot use {} for TLS: {}", file.string(), reason)};
-}
-
 }  // namespace
-
-Result<Tls> load_tls(const std::filesystem::path& cert, const std::filesystem::path& key,
-                     const std::filesystem::path& ca) {
-  auto tls = std::make_shared<asio::ssl::context>(asio::ssl::context::tls);
-  SSL_CTX* context = tls->native_handle();
-  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
-  SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
-  // Every connection shakes hands in full, so that each one's certificate is checked.
-  SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
-  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
-  SSL_CTX_set_num_tickets(context, 0);
-  // Otherwise OpenSSL would ask for an encrypted key's passphrase at the terminal.
-  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
-  if (!cert.empty() && SSL_CTX_use_certificate_chain_file(context, cert.c_str()) != 1) {
-    return unusable(cert, "a PEM certificate");
-  }
-  if (!cert.empty() && (SSL_CTX_use_PrivateKey_file(context, key.c_str(), SSL_FILETYPE_PEM) != 1 ||
-                        SSL_CTX_check_private_key(context) != 1)) {
-    return unusable(key, "that certificate's unencrypted PEM key");
-  }
-  if (ca.empty()) {
-    SSL_CTX_set_default_verify_paths(context);
-  } else if (SSL_CTX_load_verify_locations(context, ca.c_str(), nullptr) != 1) {
-    return unusable(ca, "a PEM certificate");
-  }
-  return tls;
-}
 
 struct Stream::Parts {
   explicit Parts(Loop& loop) : socket(loop.context()) {}
@@ -107,12 +70,14 @@ struct Stream::Parts {
                         });
   }
 
+  void add_tls(const Tls& settings) {
+    tls = std::make_unique<asio::ssl::stream<Socket&>>(socket, new_session(settings).release());
+  }
+
   void shake_hands(asio::ssl::stream_base::handshake_type role, Done done) {
     tls->async_handshake(role, [this, done = std::move(done)](const error_code& error) {
-      const long verdict = SSL_get_verify_result(tls->native_handle());
-      if (verdict == X509_V_OK) return done(outcome(error));
-      done(Error{Errc::unauthorized, fmt::format("its certificate is not trusted: {}",
-                                                 X509_verify_cert_error_string(verdict))});
+      const auto trusted = check_certificate(*tls->native_handle());
+      done(trusted ? outcome(error) : trusted.error());
     });
   }
 
@@ -148,17 +113,13 @@ void Stream::connect(const Address& address, Done done) {
 }
 
 void Stream::start_tls(const Tls& tls, const std::string& host, Done done) {
-  parts_->tls = std::make_unique<asio::ssl::stream<Socket&>>(parts_->socket, *tls);
-  X509_VERIFY_PARAM* expected = SSL_get0_param(parts_->tls->native_handle());
-  if (X509_VERIFY_PARAM_set1_ip_asc(expected, host.c_str()) != 1 &&
-      X509_VERIFY_PARAM_set1_host(expected, host.data(), host.size()) != 1) {
-    close();
-  }
+  parts_->add_tls(tls);
+  if (!expect_host(*parts_->tls->native_handle(), host)) close();
   parts_->shake_hands(asio::ssl::stream_base::client, std::move(done));
 }
 
 void Stream::accept_tls(const Tls& tls, Done done) {
-  parts_->tls = std::make_unique<asio::ssl::stream<Socket&>>(parts_->socket, *tls);
+  parts_->add_tls(tls);
   parts_->shake_hands(asio::ssl::stream_base::server, std::move(done));
 }
 

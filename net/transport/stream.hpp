@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <filesystem>
 #include <functional>
 #include <memory>
 #include <span>
@@ -12,22 +11,9 @@
 #include "henge/result.hpp"
 #include "net/address.hpp"
 #include "net/transport/loop.hpp"
-
-namespace boost::asio::ssl {
-class context;  // NOLINT(readability-identifier-naming): Asio's name
-}
+#include "net/transport/tls.hpp"
 
 namespace henge::net {
-
-/// A certificate to show, and the one authority to trust. Null stands for no TLS.
-using Tls = std::shared_ptr<boost::asio::ssl::context>;
-
-/// A client may go without `cert` and `key`. With no `ca`, the system's authorities are trusted.
-Result<Tls> load_tls(const std::filesystem::path& cert, const std::filesystem::path& key,
-                     const std::filesystem::path& ca);
-
-/// The first byte that a TLS client sends.
-inline constexpr char tls_first_byte = '\x16';
 
 /// For its loop's thread. One read and one write may be under way, and the stream must outlive them
 /// unless the loop has stopped. Each `done` runs once, and never within the call.

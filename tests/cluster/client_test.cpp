@@ -4,6 +4,7 @@
 #include <atomic>
 #include <future>
 
+#include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
 #include "tests/support/words.hpp"
 
@@ -177,6 +178,18 @@ TEST_CASE("a client speaks TLS, and trusts only its authority's certificate for 
   CHECK_FALSE(Client::connect({node.address()}));
   CHECK(Client::connect({node.address()}, {.tls = {.ca = dir / "missing"}}).error().code ==
         Errc::invalid_argument);
+}
+
+TEST_CASE("a client refuses a key of another kind than its certificate's") {
+  const TempDir dir;
+  certify(dir, "ours");
+  const TlsOptions tls{dir / "ours.crt", dir / "other.key"};
+  REQUIRE(run({"openssl", "genpkey", "-algorithm", "ed25519", "-out", tls.key}).status == 0);
+  const auto node = *Node::open({.dir = dir / "data", .listen = "127.0.0.1:0", .partitions = 4});
+  const auto client = Client::connect({node.address()}, {.tls = tls});
+  REQUIRE_FALSE(client);
+  CHECK(client.error().code == Errc::invalid_argument);
+  CHECK_THAT(client.error().message, Catch::Contains("other.key"));
 }
 
 }  // namespace

@@ -2,8 +2,7 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
-#include <charconv>
+#include "net/text.hpp"
 
 namespace henge::net {
 
@@ -18,14 +17,9 @@ Result<Address> Address::parse(std::string_view text) {
   } else if (host.find(':') != std::string_view::npos) {
     return malformed;
   }
-  if (host.empty() || std::ranges::any_of(host, [](char c) { return c <= ' ' || c > '~'; })) {
-    return malformed;
-  }
-  Address address{.host = std::string(host)};
-  const char* const end = text.data() + text.size();
-  const auto parsed = std::from_chars(text.data() + colon + 1, end, address.port);
-  if (parsed.ec != std::errc{} || parsed.ptr != end) return malformed;
-  return address;
+  const auto port = parse_number<std::uint16_t>(text.substr(colon + 1));
+  if (host.empty() || !is_visible(host) || !port) return malformed;
+  return Address{std::string(host), *port};
 }
 
 std::string Address::to_string() const {

@@ -4,6 +4,8 @@
 #include <array>
 #include <charconv>
 
+#include "net/text.hpp"
+
 namespace henge::net {
 namespace {
 
@@ -82,10 +84,7 @@ void write_text(std::string& out, std::string_view text, bool resp3) {
 
 std::optional<std::int64_t> parse_integer(std::string_view text) {
   if (text != "0" && (text.starts_with('0') || text.starts_with("-0"))) return std::nullopt;
-  std::int64_t number = 0;
-  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  if (error != std::errc{} || stop != text.data() + text.size()) return std::nullopt;
-  return number;
+  return parse_number<std::int64_t>(text);
 }
 
 }  // namespace henge::net

@@ -6,6 +6,7 @@
 
 #include "cluster/commands/errors.hpp"
 #include "net/resp.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster::commands {
 namespace {
@@ -110,8 +111,8 @@ void write_help(const Command& help, std::string& reply) {
   const Rows rows = subcommands_of(family);
   net::write_array(reply, rows.size());
   for (const Command* row : rows) {
-    net::write_simple(reply, fmt::format("{} {}{}{}", upper_case(family),
-                                         upper_case(row->name.substr(family.size() + 1)),
+    net::write_simple(reply, fmt::format("{} {}{}{}", net::upper_case(family),
+                                         net::upper_case(row->name.substr(family.size() + 1)),
                                          row->usage.empty() ? "" : " ", row->usage));
   }
 }

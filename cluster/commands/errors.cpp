@@ -41,12 +41,4 @@ std::string quotable(std::string_view text) {
   return shown;
 }
 
-std::string upper_case(std::string_view text) {
-  std::string upper(text);
-  for (char& letter : upper) {
-    if (letter >= 'a' && letter <= 'z') letter = static_cast<char>(letter - 'a' + 'A');
-  }
-  return upper;
-}
-
 }  // namespace henge::cluster::commands

@@ -29,6 +29,5 @@ bool check_database(std::string_view index, std::string& reply);
 
 /// The start of a client's text, with a space for each control character: fit for a terminal.
 std::string quotable(std::string_view text);
-std::string upper_case(std::string_view text);
 
 }  // namespace henge::cluster::commands

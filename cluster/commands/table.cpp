@@ -9,6 +9,7 @@
 #include "cluster/commands/errors.hpp"
 #include "cluster/commands/handlers.hpp"
 #include "net/resp.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster::commands {
 namespace {
@@ -191,7 +192,7 @@ const Command* find_subcommand(const Command& family, std::string_view name, std
       find_command(fmt::format("{}|{}", family.name, name.substr(0, max_quoted_bytes)));
   if (found == nullptr) {
     net::write_error(reply, fmt::format("ERR unknown subcommand '{}'. Try {} HELP.", quotable(name),
-                                        upper_case(family.name)));
+                                        net::upper_case(family.name)));
   }
   return found;
 }

@@ -1,6 +1,5 @@
 // The paths of the HTTP port, and who may ask for them.
 #include "cluster/http/monitor.hpp"
-#include "net/password.hpp"
 
 #include <algorithm>
 #include <array>
@@ -8,6 +7,7 @@
 #include "cluster/http/metrics.hpp"
 #include "cluster/node/status_json.hpp"
 #include "dashboard_files.hpp"
+#include "net/password.hpp"
 
 namespace henge::http {
 namespace {

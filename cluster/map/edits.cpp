@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "cluster/map/plan.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster {
 namespace {
@@ -46,8 +47,7 @@ Result<void> check(const Member& member) {
   if (!(member.weight >= 0 && member.weight <= max_weight)) {
     return invalid("the weight {} must be from 0 to {}", member.weight, max_weight);
   }
-  if (member.address.size() > max_address_bytes ||
-      std::ranges::any_of(member.address, [](char c) { return c <= ' ' || c > '~'; })) {
+  if (member.address.size() > max_address_bytes || !net::is_visible(member.address)) {
     return invalid("the address of {} is not a HOST:PORT", member.name);
   }
   return {};

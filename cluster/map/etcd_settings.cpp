@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include <algorithm>
+#include "net/text.hpp"
 
 namespace henge::cluster {
 namespace {
@@ -46,8 +46,7 @@ Result<void> check_etcd_settings(const EtcdSettings& settings) {
   for (const std::string& url : settings.endpoints) {
     if (const auto parsed = parse_etcd_url(url); !parsed) return parsed.error();
   }
-  if (settings.prefix.empty() ||
-      std::ranges::any_of(settings.prefix, [](char c) { return c <= ' ' || c > '~'; })) {
+  if (settings.prefix.empty() || !net::is_visible(settings.prefix)) {
     return invalid(fmt::format("{:?} is not an etcd prefix: expected printable ASCII with no space",
                                settings.prefix));
   }

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <array>
-#include <charconv>
 
 #include "cluster/commands/dump.hpp"
 #include "cluster/commands/errors.hpp"
@@ -11,6 +10,7 @@
 #include "cluster/map/etcd_settings.hpp"
 #include "cluster/node/status_json.hpp"
 #include "net/resp.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster::session {
 namespace {
@@ -139,12 +139,9 @@ class Operation {
 
   template <class Number>
   std::optional<Number> number(std::size_t index) {
-    const auto text = arguments_[index];
-    Number value{};
-    const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-    if (error == std::errc{} && stop == text.data() + text.size()) return value;
-    fail(std::is_integral_v<Number> ? commands::not_an_integer : commands::not_a_float);
-    return std::nullopt;
+    const auto value = net::parse_number<Number>(arguments_[index]);
+    if (!value) fail(std::is_integral_v<Number> ? commands::not_an_integer : commands::not_a_float);
+    return value;
   }
 
   void fail(std::string_view error) { net::write_error(reply_, error); }

@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <set>
 
 #include "cluster/commands/describe.hpp"
@@ -11,6 +10,7 @@
 #include "cluster/session/server_info.hpp"
 #include "cluster/session/sweeps.hpp"
 #include "net/resp.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster::session {
 namespace {
@@ -27,7 +27,7 @@ constexpr std::size_t max_label_bytes = std::size_t{1} << 10;
 /// A label must not be able to forge a field or a line of CLIENT LIST.
 bool set_label(std::string& label, std::string_view what, std::string_view text,
                std::string& reply) {
-  if (!std::ranges::all_of(text, [](char byte) { return byte >= '!' && byte <= '~'; })) {
+  if (!net::is_visible(text)) {
     write_error(reply,
                 fmt::format("ERR {} cannot contain spaces, newlines or special characters.", what));
     return false;

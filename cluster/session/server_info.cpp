@@ -6,15 +6,15 @@
 #include <utility>
 #include <vector>
 
-#include "cluster/commands/errors.hpp"
 #include "cluster/commands/glob.hpp"
 #include "cluster/session/context.hpp"
 #include "net/resp.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster::session {
 namespace {
 
-using commands::upper_case;
+using net::upper_case;
 
 /// Each pattern is compiled on the event loop.
 constexpr std::size_t max_config_patterns = 64;

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <random>
 
 #include "cluster/commands/errors.hpp"
@@ -13,6 +12,7 @@
 #include "cluster/session/context.hpp"
 #include "net/codec.hpp"
 #include "net/resp.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster::session {
 namespace {
@@ -209,12 +209,8 @@ std::nullptr_t refuse(std::string& reply, std::string_view error) {
 }
 
 std::unique_ptr<Task> scan_task(ClientState& client, Arguments arguments, std::string& reply) {
-  std::uint64_t cursor = 0;
-  const auto text = arguments[1];
-  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), cursor);
-  if (error != std::errc{} || stop != text.data() + text.size()) {
-    return refuse(reply, "ERR invalid cursor");
-  }
+  auto cursor = net::parse_number<std::uint64_t>(arguments[1]);
+  if (!cursor) return refuse(reply, "ERR invalid cursor");
   PageQuery query{.wanted = default_scan_count};
   for (std::size_t i = 2; i < arguments.size(); i += 2) {
     if (i + 1 == arguments.size()) return refuse(reply, commands::syntax_error);
@@ -235,7 +231,7 @@ std::unique_ptr<Task> scan_task(ClientState& client, Arguments arguments, std::s
   }
   // No key has another type, so a scan for one starts at its end.
   if (query.purpose != Purpose::list) cursor = ~std::uint64_t{0};
-  return std::make_unique<Scan>(client, std::move(query), cursor);
+  return std::make_unique<Scan>(client, std::move(query), *cursor);
 }
 
 }  // namespace

@@ -1,10 +1,10 @@
 // HttpServer: Boost.Beast parses and formats, and a coroutine for each connection moves the bytes.
 #include "net/transport/http_server.hpp"
 
+#include "net/base64.hpp"
 #include "net/transport/wire.hpp"
 
 #include <fmt/core.h>
-#include <openssl/evp.h>
 #include <openssl/ssl.h>
 #include <boost/beast/core/string.hpp>
 #include <boost/beast/http/empty_body.hpp>
@@ -33,25 +33,15 @@ constexpr std::chrono::milliseconds accept_pause{100};
 
 using Parser = http::request_parser<http::empty_body>;
 
-std::optional<std::string> decode_base64(std::string_view text) {
-  std::string bytes(text.size(), '\0');
-  const int length = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()),
-                                     reinterpret_cast<const unsigned char*>(text.data()),
-                                     static_cast<int>(text.size()));
-  const int padding = text.ends_with("==") ? 2 : text.ends_with('=') ? 1 : 0;
-  if (length < padding) return std::nullopt;
-  bytes.resize(length - padding);
-  return bytes;
-}
-
 std::optional<std::string> password_in(std::string_view authorization) {
   const std::size_t space = authorization.find(' ');
   if (space == std::string_view::npos) return std::nullopt;
   const std::string_view scheme = authorization.substr(0, space);
-  const std::string_view credentials = authorization.substr(space + 1);
+  std::string_view credentials = authorization.substr(space + 1);
   if (beast::iequals(scheme, "Bearer")) return std::string(credentials);
   if (!beast::iequals(scheme, "Basic")) return std::nullopt;
-  const auto pair = decode_base64(credentials);
+  while (credentials.starts_with(' ')) credentials.remove_prefix(1);
+  const auto pair = from_base64(credentials);
   const std::size_t colon = pair ? pair->find(':') : std::string::npos;
   return colon == std::string::npos ? std::nullopt : std::optional(pair->substr(colon + 1));
 }

@@ -4,9 +4,9 @@
 
 #include <set>
 
-#include "cluster/commands/errors.hpp"
 #include "cluster/commands/table.hpp"
 #include "cluster/map/cluster_map.hpp"
+#include "net/text.hpp"
 #include "tests/redis/fixture.hpp"
 
 namespace henge::test {
@@ -195,7 +195,7 @@ TEST_CASE("the manual names every command") {
   for (const auto& command : cluster::commands::all_commands()) {
     if (command.scope == cluster::commands::Scope::internal || command.name.ends_with("|help"))
       continue;
-    std::string name = cluster::commands::upper_case(command.name);
+    std::string name = net::upper_case(command.name);
     std::ranges::replace(name, '|', ' ');
     CAPTURE(name);
     CHECK((contains(manual, '`' + name + '`') || contains(manual, '`' + name + ' ')));

@@ -12,6 +12,7 @@
 #include "cluster/node/status_json.hpp"
 #include "cluster/session/outbox.hpp"
 #include "net/codec.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster::commands {
 namespace {
@@ -88,7 +89,7 @@ TEST_CASE("a key's partition is the XXH64 of its hash tag, or else of all of it"
 TEST_CASE("every row of the table is found in any case, and says who runs it") {
   for (const Command& command : all_commands()) {
     CAPTURE(command.name);
-    CHECK(find_command(upper_case(command.name)) == &command);
+    CHECK(find_command(net::upper_case(command.name)) == &command);
     CHECK((command.handler != nullptr) ==
           (command.scope == Scope::keys || command.scope == Scope::internal));
     CHECK(std::max(command.keys.first, command.keys.last) < std::abs(command.arity));

@@ -75,6 +75,7 @@ TEST_CASE("the password guards everything but health and readiness") {
     }
     CHECK(http_get(site.address, path, "Bearer pa:ss").status == 200);
     CHECK(http_get(site.address, path, "basic bWU6cGE6c3M=").status == 200);  // me:pa:ss
+    CHECK(http_get(site.address, path, "Basic  bWU6cGE6c3M=").status == 200);
   }
   CHECK(http_get(site.address, "/healthz").status == 200);
   CHECK(http_get(site.address, "/readyz").status == 503);

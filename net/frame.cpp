@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
 
 namespace henge::net {
 namespace {
@@ -50,37 +49,27 @@ Result<void> check_payload(std::string_view header, std::string_view payload) {
 }
 
 std::span<char> FrameReader::space() {
-  const std::size_t kept = filled_ - parsed_;
-  if (capacity_ > max_kept_capacity && kept < usual_capacity) {
-    reallocate(usual_capacity);
-  } else if (filled_ == capacity_ && (kept > capacity_ / 2 || capacity_ < usual_capacity)) {
-    reallocate(std::max(first_capacity, 2 * capacity_));
-  } else if (parsed_ != 0) {
-    std::memmove(buffer_.get(), buffer_.get() + parsed_, kept);
+  const std::size_t kept = buffer_.unparsed().size();
+  std::size_t capacity = buffer_.capacity();
+  if (capacity > max_kept_capacity && kept < usual_capacity) {
+    capacity = usual_capacity;
+  } else if (buffer_.full() && (kept > capacity / 2 || capacity < usual_capacity)) {
+    capacity = std::max(first_capacity, 2 * capacity);
   }
-  parsed_ = 0;
-  filled_ = kept;
-  return {buffer_.get() + kept, capacity_ - kept};
-}
-
-void FrameReader::reallocate(std::size_t capacity) {
-  auto buffer = std::make_unique_for_overwrite<char[]>(capacity);
-  std::copy(buffer_.get() + parsed_, buffer_.get() + filled_, buffer.get());
-  buffer_ = std::move(buffer);
-  capacity_ = capacity;
+  return buffer_.make_room(capacity);
 }
 
 Result<void> FrameReader::received(std::size_t size, std::vector<std::string_view>& payloads) {
-  filled_ += size;
-  while (filled_ - parsed_ >= frame_header_bytes) {
-    const std::string_view rest(buffer_.get() + parsed_, filled_ - parsed_);
+  buffer_.received(size);
+  while (buffer_.unparsed().size() >= frame_header_bytes) {
+    const std::string_view rest(buffer_.unparsed().data(), buffer_.unparsed().size());
     const auto length = payload_size(rest, max_frame_bytes);
     if (!length) return length.error();
     const std::string_view payload = rest.substr(frame_header_bytes, *length);
     if (payload.size() < *length) break;
     if (auto intact = check_payload(rest, payload); !intact) return intact;
     payloads.push_back(payload);
-    parsed_ += frame_header_bytes + payload.size();
+    buffer_.consume(frame_header_bytes + payload.size());
   }
   return {};
 }

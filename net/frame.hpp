@@ -3,13 +3,13 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "henge/result.hpp"
+#include "net/read_buffer.hpp"
 
 namespace henge::net {
 
@@ -33,12 +33,7 @@ class FrameReader {
   Result<void> received(std::size_t size, std::vector<std::string_view>& payloads);
 
  private:
-  void reallocate(std::size_t capacity);
-
-  std::unique_ptr<char[]> buffer_;
-  std::size_t capacity_ = 0;
-  std::size_t parsed_ = 0;
-  std::size_t filled_ = 0;
+  ReadBuffer buffer_;
 };
 
 }  // namespace henge::net

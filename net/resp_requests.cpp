@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <cstring>
 
 namespace henge::net {
 namespace {
@@ -94,32 +93,21 @@ bool is_http(Arguments words, bool first_request) {
 }  // namespace
 
 std::span<char> RequestReader::space() {
-  const std::size_t kept = filled_ - parsed_;
-  const bool was_full = filled_ == capacity_;
-  if (capacity_ > max_kept_bytes && kept <= max_read_bytes) {
-    reallocate(2 * max_read_bytes);
+  const std::size_t kept = buffer_.unparsed().size();
+  std::size_t capacity = buffer_.capacity();
+  if (capacity > max_kept_bytes && kept <= max_read_bytes) {
+    capacity = 2 * max_read_bytes;
     arguments_ = std::vector<std::string_view>();
-  } else if (was_full && (kept > capacity_ / 2 || capacity_ < max_read_bytes)) {
-    reallocate(
-        std::max(first_capacity, std::min(2 * capacity_, max_request_bytes + max_read_bytes)));
-  } else if (parsed_ != 0) {
-    std::memmove(buffer_.get(), buffer_.get() + parsed_, kept);
+  } else if (buffer_.full() && (kept > capacity / 2 || capacity < max_read_bytes)) {
+    capacity = std::clamp(2 * capacity, first_capacity, max_request_bytes + max_read_bytes);
   }
-  parsed_ = 0;
-  filled_ = kept;
-  return {buffer_.get() + kept, std::min(capacity_ - kept, max_read_bytes)};
-}
-
-void RequestReader::reallocate(std::size_t capacity) {
-  auto buffer = std::make_unique_for_overwrite<char[]>(capacity);
-  std::copy(buffer_.get() + parsed_, buffer_.get() + filled_, buffer.get());
-  buffer_ = std::move(buffer);
-  capacity_ = capacity;
+  const std::span<char> room = buffer_.make_room(capacity);
+  return room.first(std::min(room.size(), max_read_bytes));
 }
 
 void RequestReader::received(std::size_t size) {
   if (!error_.empty()) return;
-  filled_ += size;
+  buffer_.received(size);
   parse();
 }
 
@@ -127,19 +115,19 @@ void RequestReader::parse() {
   arguments_.clear();
   requests_.clear();
   next_ = 0;
-  while (parsed_ < filled_ && error_.empty()) {
-    const std::span<char> bytes(buffer_.get() + parsed_, filled_ - parsed_);
+  while (!buffer_.unparsed().empty() && error_.empty()) {
+    const std::span<char> bytes = buffer_.unparsed();
     const std::size_t first = arguments_.size();
     const std::size_t size =
         bytes[0] == '*' ? parse_multibulk({bytes.data(), bytes.size()}) : parse_inline(bytes);
     if (size == 0) break;
-    parsed_ += size;
+    buffer_.consume(size);
     progress_ = {};
     if (arguments_.size() == first) continue;
     requests_.push_back({first, arguments_.size() - first});
     first_request_ = false;
   }
-  if (!error_.empty()) parsed_ = filled_;
+  if (!error_.empty()) buffer_.consume(buffer_.unparsed().size());
 }
 
 std::size_t RequestReader::parse_inline(std::span<char> bytes) {

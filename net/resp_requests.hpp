@@ -2,12 +2,12 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "net/read_buffer.hpp"
 #include "net/resp.hpp"
 
 namespace henge::net {
@@ -51,8 +51,6 @@ class RequestReader {
     std::size_t missing_arguments = 0;
   };
 
-  void reallocate(std::size_t capacity);
-
   // These take the unparsed bytes. They return the size of the request at the front, having
   // appended its arguments, or 0 if there is none yet.
   std::size_t parse_inline(std::span<char> bytes);
@@ -63,10 +61,7 @@ class RequestReader {
   /// False, perhaps with an error, if the client may not yet send a request of this size.
   bool allows(std::size_t request_bytes);
 
-  std::unique_ptr<char[]> buffer_;
-  std::size_t capacity_ = 0;
-  std::size_t parsed_ = 0;
-  std::size_t filled_ = 0;
+  ReadBuffer buffer_;
   Progress progress_;
 
   std::vector<std::string_view> arguments_;

@@ -1,5 +1,4 @@
-// What a Client sends its commands over, for the tools that send commands that it has no method
-// for.
+// A Client's channel on its own, for tools that send commands for which a Store has no method.
 #pragma once
 
 #include <memory>

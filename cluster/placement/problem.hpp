@@ -17,7 +17,7 @@ using Index = std::uint32_t;
 using Rows = std::vector<std::vector<Index>>;
 
 struct Problem {
-  /// Requires valid options and at least one member of positive weight. Refers to both.
+  /// Both must be valid, and outlive it. To place anything takes a member of positive weight.
   Problem(const Options& checked, std::span<const Member> listed);
 
   Index size() const { return static_cast<Index>(members.size()); }

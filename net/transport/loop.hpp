@@ -26,6 +26,7 @@ class Loop {
   /// From any thread.
   void post(Task task);
   /// From any thread. The interval counts from the end of one run to the start of the next.
+  /// A run that throws is the last.
   void repeat(std::chrono::microseconds interval, Task task);
   /// From another thread. No task runs once it has returned.
   void stop();

@@ -79,12 +79,15 @@ void Worker::submit(Life life, net::Loop::Task task) {
   });
 }
 
-/// Being posted, the turn comes after every socket that is ready now has been read.
+/// The turn comes after every socket that is ready now has been read. That takes two posts: Asio
+/// polls before it runs the first, but queues what it finds behind it.
 void Worker::schedule() {
   if (std::exchange(scheduled_, true)) return;
   loop_.post([this] {
-    scheduled_ = false;
-    take_turn();
+    loop_.post([this] {
+      scheduled_ = false;
+      take_turn();
+    });
   });
 }
 

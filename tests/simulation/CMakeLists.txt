@@ -9,6 +9,11 @@ function(henge_simulator name)
 endfunction()
 
 henge_simulator(henge_simulate main.cpp)
+# The nodes' own allocator. A large cluster spends much of its time on copies of the map.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  pkg_check_modules(jemalloc REQUIRED QUIET IMPORTED_TARGET jemalloc)
+  target_link_libraries(henge_simulate PRIVATE PkgConfig::jemalloc)
+endif()
 add_test(NAME "simulation: 500 seeds of faults and changes break no promise"
          COMMAND henge_simulate run 1 500)
 add_test(NAME "simulation: a seed replays exactly"

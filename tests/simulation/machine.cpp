@@ -30,6 +30,15 @@ Machine::Machine(World& world, MemberId id)
       id_(id),
       clock_rate_(1000 - max_drift + world.scheduler.below(2 * max_drift + 1)) {}
 
+std::shared_ptr<const ClusterMap> Machine::greeting() {
+  if (!greeting_) greeting_ = std::make_shared<const ClusterMap>(core_->map());
+  return greeting_;
+}
+
+void Machine::offer(const ClusterMap& map) {
+  if (map.version > core_->map().version) core_->offer(map);
+}
+
 void Machine::install(const ClusterMap& map) {
   disk_.written.notes[std::string(cluster::map_note)] = encode_map(map);
   disk_.sync();
@@ -41,7 +50,7 @@ void Machine::start() {
   scheduler.trace("n{} starts", raw(id_));
   clock_offset_ = scheduler.up_to(100s);
   cluster::Config config = world_.config;
-  incarnation_ = cluster::next_incarnation(incarnation_, raw(id_));
+  incarnation_ = next_incarnation();
   config.self = {.id = id_, .incarnation = incarnation_};
   config.seed = scheduler.any();
   storage_ = std::make_unique<MemoryStorage>(disk_, [this](Task task) {
@@ -62,6 +71,7 @@ void Machine::crash() {
   }
   core_.reset();
   storage_.reset();
+  greeting_.reset();
   deferred_.clear();
   after_flush_.clear();
   flush_due_ = paused_ = false;
@@ -104,9 +114,7 @@ void Machine::tick() {
   core_->tick();
   world_.network.dial(*this);
   // Stands for etcd's watch.
-  if (world_.etcd && world_.etcd->version > core_->map().version && reaches_etcd()) {
-    core_->offer(*world_.etcd);
-  }
+  if (world_.etcd && reaches_etcd()) offer(*world_.etcd);
   if (world_.scheduler.one_in(20)) disk_.sync();
   handle_after(world_.config.tick_interval(), [this] { tick(); });
 }
@@ -179,6 +187,7 @@ bool Machine::reaches_etcd() {
 }
 
 void Machine::map_changed(const ClusterMap& map) {
+  greeting_.reset();
   if (world_.scheduler.tracing()) world_.scheduler.trace("n{} has {}", raw(id_), summary(map));
 }
 

@@ -27,9 +27,17 @@ class Machine final : public cluster::Host {
   cluster::Core* core() { return core_.get(); }
   /// Counts its starts.
   std::uint64_t incarnation() const { return incarnation_; }
+  std::uint64_t next_incarnation() const {
+    return cluster::next_incarnation(incarnation_, raw(id_));
+  }
   bool paused() const { return paused_; }
   /// It has founded or joined the cluster, and has neither left nor been expelled.
   bool belongs() const { return !gone_ && disk_.written.notes.contains(cluster::map_note); }
+
+  /// The running core's map, copied once for all the links that are greeted with it.
+  std::shared_ptr<const ClusterMap> greeting();
+  /// Core::offer(), without the copy of a map that the core would ignore.
+  void offer(const ClusterMap& map);
 
   void install(const ClusterMap& map);
   void start();
@@ -72,6 +80,7 @@ class Machine final : public cluster::Host {
   std::uint64_t incarnation_ = 0;
   std::unique_ptr<MemoryStorage> storage_;
   std::unique_ptr<cluster::Core> core_;
+  std::shared_ptr<const ClusterMap> greeting_;
   std::vector<Task> deferred_;
   std::vector<Task> after_flush_;
   bool flush_due_ = false;

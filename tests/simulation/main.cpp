@@ -11,7 +11,7 @@ namespace {
 
 constexpr const char* usage = R"(usage: henge_simulate run FIRST_SEED COUNT
        henge_simulate replay SEED     print all that happens in one run
-       henge_simulate grow NODES      measure a large cluster's traffic
+       henge_simulate grow NODES      measure a cluster of 2 or more nodes
 )";
 
 int run(std::uint64_t first, std::uint64_t count, bool tracing) {
@@ -39,7 +39,7 @@ int main(int argc, char** argv) {
     return run(std::stoull(words[1]), std::stoull(words[2]), false);
   }
   if (words.size() == 2 && words[0] == "replay") return run(std::stoull(words[1]), 1, true);
-  if (words.size() == 2 && words[0] == "grow") {
+  if (words.size() == 2 && words[0] == "grow" && std::stoi(words[1]) >= 2) {
     henge::simulation::measure_growth(std::stoi(words[1]));
     return 0;
   }

@@ -11,6 +11,13 @@ constexpr Duration dial_timeout = 1s;
 
 }  // namespace
 
+Network::End& Network::end(MemberId from, MemberId to, Lane lane) {
+  if (ends_.size() <= raw(from)) ends_.resize(raw(from) + 1);
+  auto& own = ends_[raw(from)];
+  if (own.size() <= raw(to)) own.resize(raw(to) + 1);
+  return own[raw(to)].at(raw(lane));
+}
+
 void Network::transmit(MemberId from, MemberId to, Lane lane, Task arrive) {
   End& sender = end(from, to, lane);
   Machine& receiver = world_.machine(to);
@@ -44,8 +51,8 @@ void Network::dial(Machine& from) {
       dialler.dialled_at = now;
       dialler.connection = ++last_connection_;
       transmit(from.id(), to.id(), lane,
-               [&, lane, connection = dialler.connection, greeting = from.core()->map()] {
-                 accept(from, to, lane, connection, greeting);
+               [&, lane, connection = dialler.connection, greeting = from.greeting()] {
+                 accept(from, to, lane, connection, *greeting);
                });
     }
   }
@@ -53,17 +60,17 @@ void Network::dial(Machine& from) {
 
 void Network::accept(Machine& from, Machine& to, Lane lane, std::uint64_t connection,
                      const ClusterMap& greeting) {
-  to.core()->offer(greeting);
+  to.offer(greeting);
   const bool welcome = to.core()->map().admits(from.id()) && to.core()->map().admits(to.id());
   if (welcome) {
     end(to.id(), from.id(), lane).connection = connection;
     end(to.id(), from.id(), lane).established = true;
     to.core()->link_up(from.id(), lane);
   }
-  transmit(to.id(), from.id(), lane, [=, this, &from, &to, answer = to.core()->map()] {
+  transmit(to.id(), from.id(), lane, [=, this, &from, &to, answer = to.greeting()] {
     End& dialler = end(from.id(), to.id(), lane);
     if (dialler.connection != connection) return close_orphan(to.id(), from.id(), lane, connection);
-    from.core()->offer(answer);
+    from.offer(*answer);
     if (!welcome || !from.core()->map().admits(to.id())) {
       return close(from.id(), to.id(), lane, true);
     }

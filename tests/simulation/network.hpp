@@ -2,7 +2,8 @@
 // and losing what is under way when they are reset.
 #pragma once
 
-#include <map>
+#include <array>
+#include <deque>
 #include <set>
 #include <tuple>
 #include <vector>
@@ -43,7 +44,7 @@ class Network {
     std::vector<Task> held_up;
   };
 
-  End& end(MemberId from, MemberId to, Lane lane) { return ends_[{from, to, lane}]; }
+  End& end(MemberId from, MemberId to, Lane lane);
   /// Runs `arrive` within the receiver's current run, after all that was sent before.
   void transmit(MemberId from, MemberId to, Lane lane, Task arrive);
   void accept(Machine& from, Machine& to, Lane lane, std::uint64_t connection,
@@ -53,7 +54,8 @@ class Network {
   void break_end(MemberId at, MemberId peer, Lane lane, std::uint64_t connection);
 
   World& world_;
-  std::map<std::tuple<MemberId, MemberId, Lane>, End> ends_;
+  /// By machine, peer and lane. Deques, since references to ends are held while others are added.
+  std::deque<std::deque<std::array<End, 2>>> ends_;
   std::set<std::tuple<MemberId, MemberId, Lane>> cuts_;
   std::uint64_t last_connection_ = 0;
   std::array<std::uint64_t, 2> bytes_sent_{};

@@ -146,11 +146,7 @@ void run_without_faults(std::uint64_t seed, bool tracing, Tally& tally) {
 
 void measure_growth(std::uint32_t nodes) {
   World world(nodes, false);
-  world.found({.partitions = cluster::max_partitions}, false);
-  while (world.machines.size() + 1 < nodes) {
-    world.join();
-    world.scheduler.run_for(step);
-  }
+  world.found_grown({.partitions = cluster::max_partitions}, nodes - 1);
   settle(world);
   const auto control_bytes = [&] { return world.network.bytes_sent(Lane::control); };
   const auto all_bytes = [&] { return control_bytes() + world.network.bytes_sent(Lane::data); };

@@ -21,7 +21,7 @@ void run_with_faults(std::uint64_t seed, bool tracing, Tally& tally);
 /// Joins and leaves alone, under which no client may see an error. Throws Violation.
 void run_without_faults(std::uint64_t seed, bool tracing, Tally& tally);
 
-/// Grows a cluster to `nodes`, and prints what one more join and an idle second cost.
+/// Prints what an idle second costs a cluster, and the join that brings it to `nodes`, 2 or more.
 void measure_growth(std::uint32_t nodes);
 
 }  // namespace henge::simulation

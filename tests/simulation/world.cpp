@@ -3,6 +3,15 @@
 #include <algorithm>
 
 namespace henge::simulation {
+namespace {
+
+void finish_move(cluster::Assignment& assignment) {
+  assignment.primary = assignment.wanted.front();
+  assignment.backups.assign(assignment.wanted.begin() + 1, assignment.wanted.end());
+  assignment.blank = false;
+}
+
+}  // namespace
 
 void World::found(const cluster::Settings& settings, bool on_etcd) {
   Machine& founder = add_machine();
@@ -10,6 +19,28 @@ void World::found(const cluster::Settings& settings, bool on_etcd) {
   if (on_etcd) store = {{"etcd"}};
   founder.install(*found_cluster(cluster::ClusterId{1}, settings, founder.as_member(), store));
   founder.start();
+}
+
+void World::found_grown(const cluster::Settings& settings, std::uint32_t nodes) {
+  ClusterMap map = *found_cluster(cluster::ClusterId{1}, settings, add_machine().as_member(), {});
+  while (machines.size() < nodes) {
+    require(admit(map, add_machine().as_member()).has_value(), "a member was not admitted");
+    std::ranges::for_each(map.partitions, finish_move);
+  }
+  std::ranges::for_each(map.partitions, finish_move);
+  for (std::uint32_t number = 0; number < settings.partitions; ++number) {
+    for (const MemberId holder : map.partitions[number].wanted) {
+      machine(holder).disk().written.copies[Partition{number}].sealed = true;
+    }
+  }
+  // A start that the map does not record yet would cost a new map, on every node.
+  for (Machine& each : machines) map.find(each.id())->incarnation = each.next_incarnation();
+  // Each dials the higher ids as it starts. So all links come up within a few turns, each of which
+  // visits every partition.
+  for (auto each = machines.rbegin(); each != machines.rend(); ++each) {
+    each->install(map);
+    each->start();
+  }
 }
 
 void World::seek_admission(Machine& joiner) {

@@ -21,6 +21,8 @@ struct World {
 
   /// Starts a new machine that founds the cluster.
   void found(const cluster::Settings& settings, bool on_etcd);
+  /// Starts an empty cluster in the state that it would have reached by one join after another.
+  void found_grown(const cluster::Settings& settings, std::uint32_t nodes);
   /// Adds a machine that asks others to admit it until one does, and then starts.
   void join() { seek_admission(add_machine()); }
   /// Every member runs and finds the cluster settled, and nobody is still trying to join.

@@ -200,6 +200,17 @@ TEST_CASE("bench keeps to its mix and its rate, and leaves no key behind") {
   CHECK(cluster.henge({"bench", "--workload", "z"}).status == 2);
 }
 
+TEST_CASE("under nohup a subcommand that cleans up after signals outlasts a hangup") {
+  Cluster cluster;
+  cluster.grow({"a"});
+  auto client = cluster.client();
+  const Process bench({"nohup", henge_program(), "bench", "--keys", "10", "--clients", "1",
+                       "--duration", "2s", "--node", cluster["a"].address});
+  REQUIRE(eventually([&] { return !bench.running() || *client.count() > 0; }));
+  bench.signal(SIGHUP);
+  CHECK(bench.wait() == 0);
+}
+
 TEST_CASE("the demo verifies every key, and with --keep serves them until Ctrl-C") {
   const TempDir scratch;
   const Process demo({henge_program(), "demo", "--keep"},

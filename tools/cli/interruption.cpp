@@ -11,9 +11,9 @@ std::atomic<bool> signalled = false;
 }  // namespace
 
 void catch_interruptions() {
-  for (const int number : {SIGINT, SIGTERM, SIGHUP, SIGPIPE}) {
-    std::signal(number, [](int) { signalled = true; });
-  }
+  const auto note = [](int) { signalled = true; };
+  for (const int number : {SIGINT, SIGTERM, SIGPIPE}) std::signal(number, note);
+  if (std::signal(SIGHUP, SIG_IGN) != SIG_IGN) std::signal(SIGHUP, note);
 }
 
 bool interrupted() {

@@ -5,7 +5,8 @@
 
 namespace henge::cli {
 
-/// From now on SIGINT, SIGTERM, SIGHUP and SIGPIPE only make interrupted() true.
+/// From now on SIGINT, SIGTERM, SIGHUP and SIGPIPE only make interrupted() true. Under nohup,
+/// SIGHUP stays ignored.
 void catch_interruptions();
 /// For any thread.
 bool interrupted();

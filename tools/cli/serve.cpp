@@ -32,9 +32,7 @@ LogHandler log_to_stderr(LogLevel least) {
 }
 
 void prepare_process() {
-  const bool under_nohup = std::signal(SIGHUP, SIG_IGN) == SIG_IGN;
   catch_interruptions();
-  if (under_nohup) std::signal(SIGHUP, SIG_IGN);
   // A closed log or a file too large is an error to handle, and no reason to end.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

@@ -173,6 +173,23 @@ TEST_CASE("a CSV export warns of what it cannot keep, and a failed one replaces 
   CHECK(read_file(file) == "key,value\nsum,=1+1\n");
 }
 
+TEST_CASE("an export that is interrupted leaves no file") {
+  Cluster cluster({.replicas = 1});
+  cluster.grow({"a", "b"});
+  auto client = cluster.client();
+  load_words(client, 1000);
+  const TempDir out;
+  // It cannot finish without b.
+  cluster["b"].process().pause();
+  const Process exporting({henge_program(), "export", out / "all.jsonl", "--timeout", "60s",
+                           "--node", cluster["a"].address});
+  REQUIRE(eventually([&] { return !exporting.running() || !is_empty(out.path()); }));
+  exporting.signal(SIGINT);
+  cluster["b"].process().resume();
+  CHECK(exporting.wait() == 1);
+  CHECK(is_empty(out.path()));
+}
+
 TEST_CASE("a failed import says how far it got, and can be run again") {
   Cluster cluster;
   cluster.grow({"a"});

@@ -4,6 +4,7 @@
 
 #include "tools/cli/files/file_flags.hpp"
 #include "tools/cli/files/formats.hpp"
+#include "tools/cli/interruption.hpp"
 #include "tools/cli/subcommands.hpp"
 #include "tools/cli/target.hpp"
 #include "tools/cli/terminal.hpp"
@@ -37,6 +38,7 @@ class Output {
     } else if (fs::exists(existing) && !fs::is_regular_file(existing)) {
       file_ = std::fopen(path_.c_str(), "wbe");
     } else {
+      catch_interruptions();  // So that the draft is removed.
       const auto draft =
           fmt::format("{}.{}.part", fs::weakly_canonical(path_).string(), ::getpid());
       file_ = std::fopen(draft.c_str(), "wbxe");
@@ -98,6 +100,7 @@ Result<Tally> export_entries(Store& store, Output& output, Format format, const 
       format == Format::jsonl ? "" : fmt::format("key{}value\n", delimiter_of(format));
   if (auto written = output.write(text); !written) return written.error();
   for (const auto& entry : store.scan(flags.scan)) {
+    if (interrupted()) return interruption();
     if (!entry) return entry.error();
     text.clear();
     if (auto made = render(*entry, format, flags, tally, text); !made) return made.error();

@@ -38,7 +38,8 @@ henge_fuzzer(import henge_net fmt::fmt Boost::json OpenSSL::Crypto)
 target_include_directories(import_fuzz PRIVATE
   $<TARGET_PROPERTY:henge_cli,INTERFACE_INCLUDE_DIRECTORIES>)
 if(HENGE_FUZZ)
-  set(readers files/json_lines files/layout files/rows files/table files/text_file text values)
+  set(readers files/json_lines files/layout files/rows files/table files/text_file
+              file_io text values)
   list(TRANSFORM readers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/tools/cli/\\1.cpp")
   target_sources(import_fuzz PRIVATE ${readers})
 else()

@@ -6,9 +6,8 @@
 #include <cstdio>
 
 #include "tools/cli/spelling.hpp"
-#include "tools/cli/text.hpp"
-
 #include "tools/cli/terminal.hpp"
+#include "tools/cli/text.hpp"
 
 namespace henge::cli {
 namespace {

@@ -8,6 +8,8 @@
 
 #include "henge/placement.hpp"
 #include "net/address.hpp"
+#include "tools/cli/batching.hpp"
+#include "tools/cli/file_io.hpp"
 #include "tools/cli/interruption.hpp"
 #include "tools/cli/local_cluster.hpp"
 #include "tools/cli/subcommands.hpp"
@@ -24,7 +26,6 @@ using Clock = std::chrono::steady_clock;
 using Contents = std::map<std::string, std::string>;
 
 constexpr std::string_view word_list = "/usr/share/dict/words";
-constexpr std::size_t batch_entries = 1024;
 constexpr std::size_t writer_keys = 1000;
 constexpr std::size_t bar_width = 30;
 constexpr auto settle_limit = 10min;
@@ -156,7 +157,7 @@ class Demo {
       std::size_t loaded = 0;
       for (const auto& [key, value] : contents_) {
         batch.put(key, value);
-        if (++loaded < contents_.size() && batch.size() < batch_entries) continue;
+        if (++loaded < contents_.size() && !is_full(batch)) continue;
         if (interrupted()) return interruption();
         if (auto written = client_->write(batch); !written) return written;
         batch.clear();

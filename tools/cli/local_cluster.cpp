@@ -9,8 +9,8 @@
 #include <thread>
 
 #include "henge/henge.hpp"
+#include "tools/cli/file_io.hpp"
 #include "tools/cli/interruption.hpp"
-#include "tools/cli/values.hpp"
 
 namespace henge::cli {
 namespace {

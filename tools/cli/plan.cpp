@@ -9,6 +9,7 @@
 #include <fstream>
 
 #include "henge/placement_ring.hpp"
+#include "tools/cli/file_io.hpp"
 #include "tools/cli/preview.hpp"
 #include "tools/cli/subcommands.hpp"
 #include "tools/cli/target.hpp"
@@ -236,10 +237,7 @@ Result<Exit> report(const Flags& flags, const Layout& layout, const std::optiona
   if (!preview) return wrong_usage(preview.error().message);
   if (!flags.svg.empty()) {
     std::ofstream file(flags.svg, std::ios::binary);
-    if (!(file << draw_svg(*preview) << std::flush)) {
-      return Error{Errc::io, fmt::format("cannot write {}: {}", flags.svg.string(),
-                                         std::generic_category().message(errno))};
-    }
+    if (!(file << draw_svg(*preview) << std::flush)) return file_error("write", flags.svg);
   }
   if (flags.json) {
     json::object object = to_json(*preview, live);
@@ -305,6 +303,16 @@ void declare_change(Command& command, Change& change) {
   command.option("--set-replicas", "N", "A new number of copies", change.replicas);
 }
 
+/// "a, b or c"
+std::string strategy_names() {
+  std::string names;
+  for (const Strategy strategy : placement::strategies) {
+    if (!names.empty()) names += strategy == placement::strategies.back() ? " or " : ", ";
+    names += name_of(strategy);
+  }
+  return names;
+}
+
 void declare_settings(Command& command, Flags& flags) {
   const auto set_strategy = [&flags](std::string_view text) -> Result<void> {
     const auto strategy = placement::parse_strategy(text);
@@ -312,10 +320,7 @@ void declare_settings(Command& command, Flags& flags) {
     flags.strategy = *strategy;
     return {};
   };
-  command
-      .option("--strategy", "NAME",
-              "bounded-sticky, bounded, bounded-v0, ring, jump, permutation, modulo or range",
-              set_strategy)
+  command.option("--strategy", "NAME", strategy_names(), set_strategy)
       .shown_default("bounded-sticky");
   command.option("--partitions", "N", "Pieces that the keys are cut into", flags.partitions)
       .shown_default("271");

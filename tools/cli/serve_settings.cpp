@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "net/address.hpp"
+#include "tools/cli/file_io.hpp"
 #include "tools/cli/target.hpp"
 #include "tools/cli/text.hpp"
 

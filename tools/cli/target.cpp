@@ -1,6 +1,7 @@
 #include "tools/cli/target.hpp"
 
 #include "net/address.hpp"
+#include "tools/cli/file_io.hpp"
 
 namespace henge::cli {
 

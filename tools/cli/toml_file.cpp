@@ -4,10 +4,10 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
-#include <fstream>
 #include <optional>
 #include <sstream>
 
+#include "tools/cli/file_io.hpp"
 #include "tools/cli/text.hpp"
 #include "tools/cli/values.hpp"
 
@@ -21,17 +21,15 @@ Error malformed(const std::filesystem::path& file, std::size_t line, std::string
 }
 
 Result<std::string> read_text(const std::filesystem::path& file) {
-  std::ifstream stream(file, std::ios::binary);
-  std::string text(max_file_bytes + 1, '\0');
-  stream.read(text.data(), std::ssize(text));
-  if (!stream.is_open() || stream.bad()) return file_error("read", file);
-  text.resize(stream.gcount());
+  auto read = read_up_to(file, max_file_bytes + 1);
+  if (!read) return read;
+  const std::string& text = *read;
   if (text.size() > max_file_bytes) {
     return Error{Errc::invalid_argument, fmt::format("{} is over the limit of {}", file.string(),
                                                      format_size(max_file_bytes))};
   }
   const auto good = std::string_view(text).substr(0, std::min(utf8_prefix(text), text.find('\0')));
-  if (good.size() == text.size()) return text;
+  if (good.size() == text.size()) return read;
   return malformed(file, 1 + std::ranges::count(good, '\n'), "TOML must be saved as UTF-8");
 }
 

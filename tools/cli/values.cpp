@@ -4,10 +4,8 @@
 
 #include <algorithm>
 #include <array>
-#include <cerrno>
 #include <charconv>
 #include <cmath>
-#include <fstream>
 #include <span>
 #include <system_error>
 
@@ -16,29 +14,20 @@
 namespace henge::cli {
 namespace {
 
-constexpr std::size_t max_secret_bytes = 4096;
-
 struct Unit {
   std::string_view name;
   double scale;
 };
 
+// clang-format off
 constexpr auto size_units = std::to_array<Unit>({
-    {"", 1},
-    {"b", 1},  //
-    {"k", 0x1p10},
-    {"kib", 0x1p10},
-    {"kb", 1e3},  //
-    {"m", 0x1p20},
-    {"mib", 0x1p20},
-    {"mb", 1e6},  //
-    {"g", 0x1p30},
-    {"gib", 0x1p30},
-    {"gb", 1e9},  //
-    {"t", 0x1p40},
-    {"tib", 0x1p40},
-    {"tb", 1e12},  //
+    {"", 1}, {"b", 1},
+    {"k", 0x1p10}, {"kib", 0x1p10}, {"kb", 1e3},
+    {"m", 0x1p20}, {"mib", 0x1p20}, {"mb", 1e6},
+    {"g", 0x1p30}, {"gib", 0x1p30}, {"gb", 1e9},
+    {"t", 0x1p40}, {"tib", 0x1p40}, {"tb", 1e12},
 });
+// clang-format on
 constexpr auto time_units = std::to_array<Unit>(
     {{"", 1e3}, {"ms", 1}, {"s", 1e3}, {"m", 6e4}, {"min", 6e4}, {"h", 3.6e6}, {"d", 8.64e7}});
 
@@ -134,28 +123,6 @@ Result<void> parse_value(std::string_view text, std::vector<std::string>& target
   }
   target = std::move(items);
   return {};
-}
-
-Error file_error(std::string_view verb, const std::filesystem::path& file) {
-  const auto cause = std::generic_category().message(errno);
-  return {Errc::io, fmt::format("cannot {} {}: {}", verb, file.string(), cause)};
-}
-
-Result<std::string> read_secret(const std::filesystem::path& file) {
-  std::ifstream stream(file, std::ios::binary);
-  std::string text(max_secret_bytes + 1, '\0');
-  stream.read(text.data(), std::ssize(text));
-  if (!stream.is_open() || stream.bad()) {
-    return file_error("read", file);
-  }
-  text.resize(stream.gcount());
-  const bool too_long = text.size() > max_secret_bytes;
-  text.erase(text.find_last_not_of("\r\n") + 1);
-  if (too_long || text.empty() || text.find('\n') != std::string::npos) {
-    return Error{Errc::invalid_argument, fmt::format("{} must hold one line of 1 to {} bytes",
-                                                     file.string(), max_secret_bytes)};
-  }
-  return text;
 }
 
 std::string format_size(std::uint64_t bytes) {

@@ -53,12 +53,6 @@ Result<void> parse_value(std::string_view text, std::optional<T>& target) {
   return parsed;
 }
 
-/// From errno: "cannot read FILE: No such file or directory".
-Error file_error(std::string_view verb, const std::filesystem::path& file);
-
-/// A password or secret: the file's one line, without its line ending.
-Result<std::string> read_secret(const std::filesystem::path& file);
-
 /// "1.5 MiB"
 std::string format_size(std::uint64_t bytes);
 /// "104,334"

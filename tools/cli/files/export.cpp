@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include "tools/cli/file_io.hpp"
 #include "tools/cli/files/file_flags.hpp"
 #include "tools/cli/files/formats.hpp"
 #include "tools/cli/interruption.hpp"

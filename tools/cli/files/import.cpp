@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include "net/resp.hpp"
+#include "tools/cli/batching.hpp"
 #include "tools/cli/files/file_flags.hpp"
 #include "tools/cli/files/formats.hpp"
 #include "tools/cli/subcommands.hpp"
@@ -12,8 +13,6 @@
 namespace henge::cli {
 namespace {
 
-constexpr std::size_t batch_entries = 1024;
-constexpr std::size_t batch_bytes = std::size_t{4} << 20;
 constexpr std::size_t max_notes = 20;
 
 struct Flags {
@@ -34,7 +33,7 @@ class Importer {
     if (batch_.empty()) first_unwritten_line_ = line;
     batch_.put(entry.key, entry.value, entry.expires_at ? Expiry(*entry.expires_at) : Expiry());
     if (entry.expires_at && *entry.expires_at < started_) ++expired_;
-    return batch_.size() < batch_entries && batch_.bytes() < batch_bytes ? Result<void>{} : flush();
+    return is_full(batch_) ? flush() : Result<void>{};
   }
 
   Result<void> flush() {

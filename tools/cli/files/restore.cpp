@@ -4,6 +4,7 @@
 
 #include "engine/table_file.hpp"
 #include "net/resp.hpp"
+#include "tools/cli/batching.hpp"
 #include "tools/cli/files/backup_manifest.hpp"
 #include "tools/cli/interruption.hpp"
 #include "tools/cli/subcommands.hpp"
@@ -17,8 +18,6 @@ namespace {
 namespace fs = std::filesystem;
 using Visitor = std::function<Result<void>(engine::Key, const engine::Record&)>;
 
-constexpr std::size_t batch_entries = 1024;
-constexpr std::size_t batch_bytes = std::size_t{4} << 20;
 /// Nobody else writes yet, so a batch whose outcome is unknown can be sent again.
 constexpr int max_tries = 5;
 constexpr std::uint64_t keys_between_looks = 256;
@@ -79,7 +78,7 @@ class Loader {
   Result<void> add(engine::Key key, const engine::Record& record) {
     if (record.expired(started_)) return {};
     batch_.put(key.bytes, record.value, record.expires_at ? Expiry(*record.expires_at) : Expiry());
-    return batch_.size() < batch_entries && batch_.bytes() < batch_bytes ? Result<void>{} : flush();
+    return is_full(batch_) ? flush() : Result<void>{};
   }
 
   Result<void> flush() {

@@ -7,8 +7,8 @@
 #include <cerrno>
 
 #include "net/resp.hpp"
+#include "tools/cli/file_io.hpp"
 #include "tools/cli/text.hpp"
-#include "tools/cli/values.hpp"
 
 namespace henge::cli {
 namespace {

@@ -7,7 +7,8 @@
 
 #include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
-#include "tests/support/recorder.hpp"
+#include "tests/support/keys.hpp"
+#include "tests/support/noise.hpp"
 #include "tests/support/switchboard.hpp"
 #include "tools/cli/files/backup_manifest.hpp"
 
@@ -25,23 +26,10 @@ Contents contents_of(Client client) {
   return contents;
 }
 
-/// Bytes that do not compress.
-std::string noise(std::size_t size, std::uint64_t seed) {
-  std::string bytes(size, '\0');
-  for (char& byte : bytes) byte = static_cast<char>((seed = seed * 6364136223846793005 + 1) >> 56);
-  return bytes;
-}
-
 void fill(Client client, const std::string& prefix, std::size_t keys, const std::string& value) {
   Batch batch;
   for (std::size_t i = 0; i < keys; ++i) batch.put(prefix + std::to_string(i), value);
   REQUIRE(client.write(batch));
-}
-
-std::string output_of(const Finished& finished) {
-  INFO(finished.err);
-  REQUIRE(finished.status == 0);
-  return finished.out;
 }
 
 std::string refusal_of(const Finished& finished) {
@@ -119,9 +107,9 @@ TEST_CASE("an empty cluster and keys that have since expired restore as nothing,
   certify(files, "ca");
   certify(files, "node", "ca");
   const std::string address = free_address();
-  const Process node({henge_program(), "serve", "--dir", files / "data", "--listen", address,
-                      "--partitions", "4", "--tls-cert", files / "node.crt", "--tls-key",
-                      files / "node.key", "--tls-ca", files / "ca.crt"});
+  const Process node(Strings{henge_program(), "serve", "--dir", files / "data", "--listen", address,
+                             "--partitions", "4"} +
+                     tls_flags(files, "node"));
   const Strings access{"--node", address, "--tls-ca", files / "ca.crt"};
   output_of(run_henge(Strings{"status", "--wait", "60"} + access));
   CHECK_THAT(output_of(run_henge(Strings{"backup", files / "empty"} + access)), Contains("0 keys"));

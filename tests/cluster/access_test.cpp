@@ -19,18 +19,6 @@ Strings new_node(const TempDir& files, const std::string& name) {
   return {"--dir", files / name, "--name", name, "--listen", "127.0.0.1:0", "--partitions", "4"};
 }
 
-/// What the node sends before it closes the connection, cleanly or not.
-std::string last_words(const Connection& connection) {
-  std::string words;
-  std::array<char, 256> buffer{};
-  while (true) {
-    const auto size = ::recv(connection.descriptor(), buffer.data(), buffer.size(), 0);
-    if (size == 0 || (size < 0 && errno == ECONNRESET)) return words;
-    REQUIRE(size > 0);
-    words.append(buffer.data(), size);
-  }
-}
-
 TEST_CASE("an address beyond loopback needs a password and a secret, and a wildcard --advertise") {
   const TempDir files;
   const std::string word = files.write("word", "sesame");
@@ -90,20 +78,20 @@ TEST_CASE("a stranger gets a few bytes and a few seconds, and learns only the pr
 
   const Connection greedy(a.address);
   greedy.send_bytes("\xF8" + std::string(net::frame_header_bytes, '\x01'));
-  CHECK(last_words(greedy).empty());
+  CHECK(greedy.receive_until_closed().empty());
 
   const Connection newer(a.address);
   std::string opening = "\xF8";
   net::append_frame(opening, net::encoded(2U) + "whatever comes next");
   newer.send_bytes(opening);
-  const std::string challenge = last_words(newer);
+  const std::string challenge = newer.receive_until_closed();
   CHECK(challenge.size() == net::frame_header_bytes + 35);
   CHECK(challenge.at(net::frame_header_bytes) == 1);
   CHECK(eventually(
       [&] { return contains(a.err(), "it speaks peer protocol 2, and this version speaks 1"); }));
 
-  CHECK(last_words(silent).empty());
-  CHECK(last_words(stalled).empty());
+  CHECK(silent.receive_until_closed().empty());
+  CHECK(stalled.receive_until_closed().empty());
 }
 
 TEST_CASE("TLS carries clients, links and partitions, and every certificate is verified") {
@@ -116,7 +104,7 @@ TEST_CASE("TLS carries clients, links and partitions, and every certificate is v
   const Strings trust{"--tls-ca", files / "ca.crt"};
   const Serving a(new_node(files, "a") + tls_flags(files, "node") + Strings{"--replicas", "1"});
   const auto redis_cli = [&](const Serving& node, const Strings& command, std::string input = {}) {
-    const std::string port = node.address.substr(node.address.find(':') + 1);
+    const std::string port = port_of(node.address);
     return run(Strings{"redis-cli", "-h", "127.0.0.1", "-p", port, "--tls", "--cacert", trust[1]} +
                    command,
                {.input = std::move(input)})

@@ -6,19 +6,13 @@
 
 #include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
+#include "tests/support/keys.hpp"
 #include "tests/support/words.hpp"
 
 namespace henge::test {
 namespace {
 
 using namespace std::chrono_literals;
-
-/// The first of "0", "1", ... whose primary is this member.
-std::string key_on(Store& store, const std::string& member) {
-  for (int i = 0;; ++i) {
-    if (store.locate(std::to_string(i))->holders.at(0) == member) return std::to_string(i);
-  }
-}
 
 /// Increments counters in many partitions, and counts the outcomes.
 class Counters {

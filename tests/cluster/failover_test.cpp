@@ -2,7 +2,8 @@
 #include <catch2/catch.hpp>
 
 #include "tests/support/faults.hpp"
-#include "tests/support/recorder.hpp"
+#include "tests/support/keys.hpp"
+#include "tests/support/noise.hpp"
 
 namespace henge::test {
 
@@ -37,10 +38,7 @@ TEST_CASE("a primary that is cut off shows nothing stale and acknowledges nothin
 TEST_CASE("a value of the largest size crosses a slow link without a failover") {
   Wired wired({.partitions = 2, .replicas = 1});
   wired.add("a");
-  std::string value(std::size_t{64} << 20, '\0');
-  std::uint64_t noise = 1;
-  for (char& byte : value)
-    byte = static_cast<char>((noise = noise * 6364136223846793005 + 1) >> 56);
+  const std::string value = noise(std::size_t{64} << 20);
   const Strings keys = key_per_partition(2, "big");
   for (const std::string& key : keys)
     REQUIRE(wired.cluster["a"].connect()({"SET", key, value}) == "OK");
@@ -64,7 +62,7 @@ TEST_CASE("a value of the largest size crosses a slow link without a failover") 
 TEST_CASE("a busy, healthy cluster has no failovers") {
   Cluster cluster;
   const Status before = cluster.grow({"a", "b", "c"});
-  const std::string port = cluster["a"].address.substr(cluster["a"].address.find(':') + 1);
+  const std::string port = port_of(cluster["a"].address);
   const Finished load = run({"redis-benchmark", "-p", port, "-t", "set,get", "-n", "400000", "-P",
                              "64", "-r", "1000000", "-d", "100", "-q"});
   CHECK(load.status == 0);

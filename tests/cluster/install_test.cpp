@@ -11,10 +11,7 @@ using namespace std::string_literals;
 const std::filesystem::path source_dir = HENGE_SOURCE_DIR;
 
 std::string succeed(const Strings& command) {
-  const auto finished = run(command);
-  CAPTURE(command, finished.out, finished.err);
-  REQUIRE(finished.status == 0);
-  return finished.out;
+  return output_of(run(command));
 }
 
 /// Builds `source` against the package under `prefix`, runs it, and gives its output.

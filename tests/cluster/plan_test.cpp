@@ -15,10 +15,7 @@ using Catch::Contains;
 const Strings eight_to_nine{"plan", "--members", "a,b,c,d,e,f,g,h", "--add", "i"};
 
 std::string output_of(const Strings& arguments) {
-  const Finished plan = run_henge(arguments);
-  INFO(plan.err);
-  REQUIRE(plan.status == 0);
-  return plan.out;
+  return test::output_of(run_henge(arguments));
 }
 
 TEST_CASE("plan --json gives the library's tables, and counts the new copies") {

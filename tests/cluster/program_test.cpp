@@ -16,13 +16,9 @@ namespace {
 using namespace std::chrono_literals;
 using namespace std::string_literals;
 
-/// Its stdout, once it has exited 0.
 std::string output_of(const Cluster& cluster, const Strings& arguments,
                       const ProcessOptions& options = {}) {
-  const auto finished = cluster.henge(arguments, options);
-  CAPTURE(arguments, finished.err);
-  REQUIRE(finished.status == 0);
-  return finished.out;
+  return test::output_of(cluster.henge(arguments, options));
 }
 
 void check_fails(const Finished& finished, std::string_view cause) {

@@ -2,7 +2,7 @@
 #include <catch2/catch.hpp>
 
 #include "tests/support/cluster.hpp"
-#include "tests/support/recorder.hpp"
+#include "tests/support/keys.hpp"
 #include "tests/support/writers.hpp"
 
 namespace henge::test {

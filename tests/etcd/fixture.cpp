@@ -135,8 +135,4 @@ void Etcd::require_login(const std::string& user, const std::string& password) {
   has_root_ = true;
 }
 
-bool logs(const Server& server, const std::string& words) {
-  return eventually([&] { return contains(server.process().err(), words); });
-}
-
 }  // namespace henge::test

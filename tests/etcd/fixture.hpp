@@ -61,7 +61,4 @@ class Etcd {
   bool has_root_ = false;
 };
 
-/// Waits until the node has logged these words.
-[[nodiscard]] bool logs(const Server& server, const std::string& words);
-
 }  // namespace henge::test

@@ -3,7 +3,7 @@
 #include <catch2/catch.hpp>
 
 #include "tests/etcd/fixture.hpp"
-#include "tests/support/recorder.hpp"
+#include "tests/support/keys.hpp"
 
 namespace henge::test {
 namespace {

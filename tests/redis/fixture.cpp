@@ -40,10 +40,6 @@ Strings sorted_texts(const net::Reply& array) {
   return texts;
 }
 
-std::string port_of(const std::string& address) {
-  return address.substr(address.rfind(':') + 1);
-}
-
 void Churn::step() {
   if (under_way_) {
     under_way_ = !is_over();

@@ -38,7 +38,6 @@ struct OneNode {
 Strings numbered(const std::string& prefix, std::size_t count);
 /// The texts of an array's elements.
 Strings sorted_texts(const net::Reply& array);
-std::string port_of(const std::string& address);
 
 /// Joins a node and drains it, again and again, as a test calls step() between its commands.
 class Churn {

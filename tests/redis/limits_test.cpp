@@ -123,7 +123,7 @@ TEST_CASE_METHOD(CappedNode, "clients that never read hold bounded memory, and a
   std::deque<Connection> deaf;
   while (deaf.size() < 10) deaf.emplace_back(node.address).send_bytes(repeated("GET k\r\n", 5000));
   CHECK(say.pipeline(std::vector(200, Strings{"GET", "k"})).back().size() == mebibyte);
-  CHECK(eventually([&] { return contains(node.process().err(), "it reads no replies"); }));
+  CHECK(logs(node, "it reads no replies"));
   CHECK(say("PING") == "PONG");
   check_peak_below(400);
 }

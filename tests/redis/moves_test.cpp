@@ -6,6 +6,7 @@
 #include <future>
 
 #include "tests/redis/fixture.hpp"
+#include "tests/support/keys.hpp"
 
 namespace henge::test {
 namespace {
@@ -192,14 +193,9 @@ TEST_CASE(
 TEST_CASE("a command that fails in only some partitions is UNCERTAIN if it wrote in others") {
   ThreeNodes three({.replicas = 1, .flags = {"--failure-timeout", "1s"}});
   Talk& say = three.nodes[0];
-  const auto key_on = [&](const std::string& node) {
-    for (const auto& key : numbered("k", 100)) {
-      if (say.call({"HENGE", "LOCATE", key}).elements.at(1).text == node) return key;
-    }
-    throw std::runtime_error("no key is on " + node);
-  };
-  const std::string up = key_on("b");
-  const std::string down = key_on("c");
+  Client client = three.cluster.client();
+  const std::string up = key_on(client, "b");
+  const std::string down = key_on(client, "c");
   three.cluster["c"].process().kill();
   REQUIRE(eventually([&] { return say({"GET", down}).starts_with("-TRYAGAIN"); }));
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <map>
-#include <random>
 
 namespace henge::test {
 namespace {
@@ -120,18 +119,6 @@ std::uint64_t bytes_in(const fs::path& dir, std::string_view extension) {
   std::uint64_t bytes = 0;
   for (const auto& [size, path] : by_size(dir, extension)) bytes += size;
   return bytes;
-}
-
-std::string noise(std::size_t size) {
-  std::string bytes(size, '\0');
-  std::ranges::generate(bytes, [random = std::minstd_rand(size)]() mutable {
-    return static_cast<char>(random() >> 8);
-  });
-  return bytes;
-}
-
-bool logs(const Server& server, std::string_view text) {
-  return eventually([&] { return contains(server.process().err(), text); });
 }
 
 std::uint32_t copies_on(const Cluster& cluster, const std::string& name) {

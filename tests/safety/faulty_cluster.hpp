@@ -17,7 +17,6 @@ inline const Strings patient{"--failure-timeout", "8s"};
 /// What a power cut leaves of the bytes that a file gained since its last sync.
 enum class Tail { lost, torn, zeroed };
 
-/// Only the nodes that come from this class's own add() and grow() have such disks.
 class FaultyCluster : public Cluster {
  public:
   /// Unless the flags say otherwise, nodes have 32 MiB of memory and a failure timeout of 1 s.
@@ -47,10 +46,7 @@ class FaultyCluster : public Cluster {
 std::vector<std::filesystem::path> files_in(const std::filesystem::path& dir,
                                             std::string_view extension = {});
 std::uint64_t bytes_in(const std::filesystem::path& dir, std::string_view extension = {});
-/// Bytes that do not compress.
-std::string noise(std::size_t size);
 
-bool logs(const Server& server, std::string_view text);
 /// The in-sync copies that the member has, as the first node that runs sees it.
 std::uint32_t copies_on(const Cluster& cluster, const std::string& name);
 

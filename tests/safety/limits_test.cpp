@@ -6,7 +6,9 @@
 
 #include "net/resp.hpp"
 #include "tests/safety/faulty_cluster.hpp"
+#include "tests/support/keys.hpp"
 #include "tests/support/memory.hpp"
+#include "tests/support/noise.hpp"
 #include "tests/support/switchboard.hpp"
 #include "tests/support/words.hpp"
 
@@ -128,14 +130,9 @@ TEST_CASE("a slow peer costs bounded memory, and delays no other client") {
   cluster.settle();
   const Server& a = capped(cluster["a"]);
   Connection other(a.address);
-  const auto key_on = [&](const std::string& name) {
-    Client client = cluster.client();
-    std::string key = "k";
-    while (client.locate(key)->holders.at(0) != name) key += 'k';
-    return key;
-  };
-  const std::string near = key_on("a");
-  const std::string far = key_on("b");
+  Client client = cluster.client();
+  const std::string near = key_on(client, "a");
+  const std::string far = key_on(client, "b");
 
   network.limit_rate(256 << 10);
   const Strings write{"SET", far, std::string(mib, 'v')};

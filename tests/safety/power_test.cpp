@@ -5,6 +5,7 @@
 #include <set>
 
 #include "tests/safety/faulty_cluster.hpp"
+#include "tests/support/noise.hpp"
 #include "tests/support/words.hpp"
 #include "tests/support/writers.hpp"
 

@@ -1,7 +1,5 @@
 #include "tests/support/certificates.hpp"
 
-#include <stdexcept>
-
 namespace henge::test {
 
 void certify(const TempDir& files, const std::string& name, const std::string& signer,
@@ -26,8 +24,7 @@ void certify(const TempDir& files, const std::string& name, const std::string& s
         command + Strings{"-CA",     files / (signer + ".crt"), "-CAkey", files / (signer + ".key"),
                           "-addext", "subjectAltName=IP:" + ip};
   }
-  const Finished made = run(command);
-  if (made.status != 0) throw std::runtime_error("openssl failed: " + made.err);
+  output_of(run(command));
 }
 
 Strings tls_flags(const TempDir& files, const std::string& name) {

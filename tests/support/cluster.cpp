@@ -40,6 +40,10 @@ std::optional<Status> Server::status() const {
   return *cluster::status_from_json(reply.text);
 }
 
+bool logs(const Server& server, std::string_view text) {
+  return eventually([&] { return contains(server.process().err(), text); });
+}
+
 Cluster::Cluster(ClusterOptions options) : options_(std::move(options)) {
   if (options_.password.empty()) return;
   const std::string file = files_.write("password", options_.password);

@@ -48,6 +48,9 @@ class Server {
   std::optional<Process> process_;
 };
 
+/// Whether the node logs this text in time.
+[[nodiscard]] bool logs(const Server& server, std::string_view text);
+
 struct ClusterOptions {
   std::uint32_t partitions = 16;
   std::uint32_t replicas = 2;

@@ -70,6 +70,10 @@ std::string free_address() {
   return "127.0.0.1:" + std::to_string(free_port());
 }
 
+std::string port_of(const std::string& address) {
+  return address.substr(address.rfind(':') + 1);
+}
+
 bool listening(const std::string& address) {
   const int socket = dial(address);
   return socket >= 0 && ::close(socket) == 0;

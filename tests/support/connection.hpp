@@ -15,6 +15,7 @@ namespace henge::test {
 std::uint16_t free_port();
 /// "127.0.0.1:" and a free_port().
 std::string free_address();
+std::string port_of(const std::string& address);
 
 /// Whether something takes connections at this loopback address.
 bool listening(const std::string& address);

@@ -4,6 +4,7 @@
 
 #include <iostream>
 
+#include "tests/support/keys.hpp"
 #include "tests/support/recorder.hpp"
 
 namespace henge::test {

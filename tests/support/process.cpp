@@ -100,6 +100,12 @@ Finished run(const Strings& arguments, const ProcessOptions& options) {
   return {process.wait(), process.out(), process.err()};
 }
 
+std::string output_of(const Finished& finished) {
+  if (finished.status == 0) return finished.out;
+  throw std::runtime_error(
+      fmt::format("a program exited {}: {}", finished.status, tail(finished.err)));
+}
+
 std::string henge_program() {
   return HENGE_PROGRAM;
 }

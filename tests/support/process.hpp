@@ -62,6 +62,9 @@ struct Finished {
 /// Runs a program to its end.
 Finished run(const Strings& arguments, const ProcessOptions& options = {});
 
+/// What it wrote to stdout. Throws unless it exited 0.
+std::string output_of(const Finished& finished);
+
 /// The path of the `henge` program that was built with these tests.
 std::string henge_program();
 Finished run_henge(const Strings& arguments, const ProcessOptions& options = {});

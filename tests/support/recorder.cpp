@@ -2,8 +2,8 @@
 
 #include <random>
 
-#include "cluster/commands/partitioning.hpp"
 #include "tests/support/eventually.hpp"
+#include "tests/support/keys.hpp"
 
 namespace henge::test {
 namespace {
@@ -16,15 +16,6 @@ constexpr int pipeline_depth = 3;
 constexpr auto pace = 10ms;
 
 }  // namespace
-
-Strings key_per_partition(std::uint32_t partitions, const std::string& prefix) {
-  Strings keys;
-  for (int number = 0; keys.size() < partitions; ++number) {
-    std::string key = prefix + std::to_string(number);
-    if (raw(cluster::partition_of(key, partitions)) == keys.size()) keys.push_back(std::move(key));
-  }
-  return keys;
-}
 
 Recorder::Recorder(const Strings& addresses, std::uint32_t partitions)
     : keys_(key_per_partition(partitions, "history:")) {

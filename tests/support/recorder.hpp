@@ -12,9 +12,6 @@
 
 namespace henge::test {
 
-/// A key for each partition, in the partitions' order.
-Strings key_per_partition(std::uint32_t partitions, const std::string& prefix);
-
 /// Two threads for each address, which connect again whenever they have to.
 class Recorder {
  public:

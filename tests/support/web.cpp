@@ -1,4 +1,3 @@
-// Clients of the HTTP port, for tests.
 #include "tests/support/web.hpp"
 
 #include <unistd.h>
@@ -34,9 +33,7 @@ std::string page_in_browser(const std::string& url) {
                   "--dump-dom",
                   url};
   if (::geteuid() == 0) command.emplace_back("--no-sandbox");  // As root it starts no other way.
-  const Finished browser = run(command);
-  if (browser.status != 0) throw std::runtime_error("chromium failed: " + browser.err);
-  return browser.out;
+  return output_of(run(command));
 }
 
 double metric(const std::string& metrics, const std::string& series) {

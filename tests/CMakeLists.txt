@@ -23,50 +23,50 @@ function(henge_test name folder)
   catch_discover_tests(${name} TEST_PREFIX "${folder}: " PROPERTIES TIMEOUT ${test_timeout})
 endfunction()
 
-henge_test(engine_tests unit/engine henge_engine PkgConfig::rocksdb)
+# henge_process_test(NAME FOLDER LIBRARY...): the same, for tests that run the `henge` program.
+function(henge_process_test name folder)
+  henge_test(${name} ${folder} henge_harness ${ARGN})
+  add_dependencies(${name} henge_program)
+endfunction()
 
-henge_test(net_tests unit/net henge_transport OpenSSL::SSL)
+henge_library(henge_history tests/history)
+target_link_libraries(henge_history PUBLIC fmt::fmt)
 
-# Tests of real processes and sockets, and the harness that they share.
+# What the tests of real processes and sockets share.
 henge_sources(harness_sources tests/support)
 list(FILTER harness_sources EXCLUDE REGEX "/catch_main\\.cpp$")
 add_library(henge_harness STATIC ${harness_sources})
 henge_defaults(henge_harness)
 target_compile_options(henge_harness PRIVATE -O0)
 target_compile_definitions(henge_harness PRIVATE HENGE_PROGRAM="$<TARGET_FILE:henge_program>")
-target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli henge_history)
-henge_test(cluster_tests cluster henge_harness Boost::json)
-add_dependencies(cluster_tests henge_program)
-target_link_libraries(henge_harness PRIVATE PkgConfig::rocksdb)
-set_source_files_properties(cluster/install_test.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
-  COMPILE_DEFINITIONS "HENGE_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";HENGE_BINARY_DIR=\"${PROJECT_BINARY_DIR}\";\
-HENGE_GENERATOR=\"${CMAKE_GENERATOR}\";HENGE_CXX_COMPILER=\"${CMAKE_CXX_COMPILER}\";\
-HENGE_CXX_FLAGS=\"${CMAKE_CXX_FLAGS}\"")
+target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli henge_history
+                                    PRIVATE PkgConfig::rocksdb)
 
-henge_test(backup_tests backup henge_harness)
-add_dependencies(backup_tests henge_program)
-henge_test(etcd_tests etcd henge_harness)
-add_dependencies(etcd_tests henge_program)
+henge_test(commands_tests unit/commands henge_core)
+henge_test(engine_tests unit/engine henge_engine PkgConfig::rocksdb)
+henge_test(history_tests unit/history henge_history)
+henge_test(http_tests unit/http henge_http henge_harness)
+henge_test(map_tests unit/map henge_core)
+henge_test(net_tests unit/net henge_transport OpenSSL::SSL)
 
 find_package(rapidcheck REQUIRED)
 henge_test(placement_tests unit/placement henge_placement rapidcheck Boost::json)
 target_compile_definitions(placement_tests PRIVATE
   HENGE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/unit/placement/vectors")
 
-henge_library(henge_history tests/history)
-target_link_libraries(henge_history PUBLIC fmt::fmt)
-henge_test(history_tests unit/history henge_history)
-henge_test(map_tests unit/map henge_core)
+henge_process_test(backup_tests backup)
+henge_process_test(etcd_tests etcd)
 
-add_subdirectory(simulation)
-add_subdirectory(fuzz)
+henge_process_test(cluster_tests cluster Boost::json)
+set_source_files_properties(cluster/install_test.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+  COMPILE_DEFINITIONS "HENGE_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";HENGE_BINARY_DIR=\"${PROJECT_BINARY_DIR}\";\
+HENGE_GENERATOR=\"${CMAKE_GENERATOR}\";HENGE_CXX_COMPILER=\"${CMAKE_CXX_COMPILER}\";\
+HENGE_CXX_FLAGS=\"${CMAKE_CXX_FLAGS}\"")
 
-henge_test(commands_tests unit/commands henge_core)
-henge_test(redis_tests redis henge_harness)
-add_dependencies(redis_tests henge_program)
+henge_process_test(redis_tests redis)
 target_compile_definitions(redis_tests PRIVATE
   HENGE_COMMANDS_MANUAL="${PROJECT_SOURCE_DIR}/docs/commands.md")
 
-henge_test(http_tests unit/http henge_http henge_harness)
-add_dependencies(http_tests henge_program)
+add_subdirectory(simulation)
+add_subdirectory(fuzz)
 add_subdirectory(safety)

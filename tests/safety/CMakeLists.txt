@@ -5,8 +5,8 @@ target_compile_options(henge_faults PRIVATE -fno-sanitize=all -U_FORTIFY_SOURCE)
 target_link_options(henge_faults PRIVATE -fno-sanitize=all)
 henge_expose(henge_faults tests/safety/preload tests/safety/preload)
 
-henge_test(safety_tests safety henge_harness)
-add_dependencies(safety_tests henge_program henge_faults)
+henge_process_test(safety_tests safety)
+add_dependencies(safety_tests henge_faults)
 set_source_files_properties(faulty_cluster.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
   COMPILE_DEFINITIONS "HENGE_FAULTS=\"$<TARGET_FILE:henge_faults>\"")
 target_compile_definitions(safety_tests PRIVATE HENGE_FIXTURE="${CMAKE_CURRENT_SOURCE_DIR}/format-1")

@@ -14,6 +14,15 @@ std::string error_reply(const Error& error) {
   return fmt::format("-ERR {}\r\n", error.message);
 }
 
+/// The end of an error about too few copies: the members that have no room for theirs.
+std::string full_disks(const ClusterMap& map, const Followers& followers) {
+  std::string text;
+  for (const Follower& each : followers) {
+    if (each.full()) text += fmt::format("; the disk of {} is nearly full", map.name_of(each.id()));
+  }
+  return text;
+}
+
 void recycle(std::string& buffer) {
   buffer.clear();
   if (buffer.capacity() > kept_buffer_bytes) buffer.shrink_to_fit();
@@ -68,8 +77,8 @@ bool Executor::enough_copies() const {
 bool Executor::refuse(Access access, const Debt& debt) {
   if (changes_data(access) && !enough_copies()) {
     fail(debt, false,
-         fmt::format("it has fewer in-sync copies than min-replicas ({})",
-                     context_.map.settings.min_replicas));
+         fmt::format("it has fewer in-sync copies than min-replicas ({}){}",
+                     context_.map.settings.min_replicas, full_disks(context_.map, followers_)));
   } else if (access == Access::write && context_.space_low) {
     fail(debt, false,
          fmt::format("the disk of {} is nearly full", context_.map.name_of(context_.self)));
@@ -103,7 +112,8 @@ void Executor::release() {
     const HeldReply& held = held_.front();
     context_.queued_bytes -= sizeof(HeldReply) + held.reply.size();
     if (held.wrote && !enough_copies()) {
-      fail(held.debt, true, "it fell below min-replicas during the write");
+      fail(held.debt, true,
+           "it fell below min-replicas during the write" + full_disks(context_.map, followers_));
     } else {
       held.debt.pay(held.reply);
     }

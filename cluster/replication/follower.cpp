@@ -29,6 +29,7 @@ void Follower::on(const CopyReport& report) {
   on_lease(report.asked_at, report.lease);
   const bool rebuilt = state_ == State::rebuilding;
   report_ = report;
+  full_ = report.full;
   if (report.full || !report.position || !copy_.log().continues(*report.position)) {
     acked_.reset();
     next_try_ = context_.now;

@@ -48,6 +48,8 @@ class Follower {
 
   /// What it said of itself when it was last probed, if it has answered.
   const std::optional<CopyReport>& report() const { return report_; }
+  /// Its disk was nearly full when it last answered. Unlike report(), this outlasts a new probe.
+  bool full() const { return full_ && !context_.peers.down(id_); }
   /// It follows the log, and has all that it was ever sent before.
   bool whole() const { return state_ == State::streaming && !seal_at_; }
   /// Every entry has been sent, so the next message finds it at the head.
@@ -79,6 +81,7 @@ class Follower {
   State state_ = State::probing;
   bool in_sync_ = false;
   bool proposed_ = false;
+  bool full_ = false;
 
   std::uint64_t round_;
   Instant next_try_;

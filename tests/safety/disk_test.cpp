@@ -135,6 +135,31 @@ TEST_CASE("a backup whose disk is nearly full holds up no write") {
   CHECK_THAT(report.wrong, Catch::Equals(Strings{}));
 }
 
+TEST_CASE("below min-replicas, writes and deletes are refused by the name of the full disk") {
+  FaultyCluster cluster(
+      {.partitions = 1, .flags = patient, .founding_flags = {"--min-replicas", "2"}});
+  const Strings holders = cluster.grow({"a", "b"}).table.at(0);
+  const std::string& backup = holders.at(1);
+  Client client = cluster.client();
+  client.put("k", "v").value();
+  cluster.fill_disk(backup);
+
+  // The write that costs the backup its place is already on the primary.
+  Connection connection(cluster[holders[0]].address);
+  CHECK_THAT(connection({"SET", "other", "v"}), StartsWith("-UNCERTAIN"));
+  REQUIRE(eventually([&] { return copies_on(cluster, backup) == 0; }));
+  const std::string refusal =
+      "-TRYAGAIN partition 0: it has fewer in-sync copies than min-replicas (2)";
+  const std::string cause = "; the disk of " + backup + " is nearly full";
+  REQUIRE(eventually([&] { return connection({"SET", "k", "new"}) == refusal + cause; }));
+  CHECK(connection({"DEL", "k"}) == refusal + cause);
+  CHECK(connection({"GET", "k"}) == "v");
+
+  cluster.disk(backup).used_bytes = 0;
+  cluster.settle();
+  CHECK(client.remove("k").value());
+}
+
 TEST_CASE("one write to every partition and a load on one keep a node's log and memory bounded") {
   FaultyCluster cluster({.partitions = 271});
   Server& a = cluster.add("a");

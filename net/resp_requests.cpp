@@ -94,15 +94,17 @@ bool is_http(Arguments words, bool first_request) {
 
 std::span<char> RequestReader::space() {
   const std::size_t kept = buffer_.unparsed().size();
+  // Small reads keep a stranger's buffer small, and its queue too, which costs more than the bytes.
+  const std::size_t read_bytes = restricted_ ? max_unauthenticated_bytes : max_read_bytes;
   std::size_t capacity = buffer_.capacity();
   if (capacity > max_kept_bytes && kept <= max_read_bytes) {
     capacity = 2 * max_read_bytes;
     arguments_ = std::vector<std::string_view>();
-  } else if (buffer_.full() && (kept > capacity / 2 || capacity < max_read_bytes)) {
+  } else if (buffer_.full() && (kept > capacity / 2 || capacity < read_bytes)) {
     capacity = std::clamp(2 * capacity, first_capacity, max_request_bytes + max_read_bytes);
   }
   const std::span<char> room = buffer_.make_room(capacity);
-  return room.first(std::min(room.size(), max_read_bytes));
+  return room.first(std::min(room.size(), read_bytes));
 }
 
 void RequestReader::received(std::size_t size) {

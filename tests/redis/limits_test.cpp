@@ -78,6 +78,16 @@ TEST_CASE("a node with a password runs nothing before it, and drops who does not
   CHECK(known("STRLEN k") == "100000");
 }
 
+TEST_CASE("one pipeline may have many commands before AUTH, and large ones after it") {
+  Cluster cluster({.partitions = 1, .password = "sesame"});
+  std::vector commands(500, Strings{"GET", "k"});
+  Strings replies(commands.size(), "-NOAUTH Authentication required.");
+  const Strings append{"APPEND", "k", std::string(200'000, 'v')};
+  commands.insert(commands.end(), {{"AUTH", "sesame"}, append, append});
+  replies.insert(replies.end(), {"OK", "200000", "400000"});
+  CHECK(Talk(cluster.add("a").address).pipeline(commands) == replies);
+}
+
 TEST_CASE_METHOD(CappedNode, "malformed input and HTTP end only their own connection") {
   const auto last_words = [&](const std::string& bytes) {
     const Connection connection(node.address);

@@ -161,6 +161,39 @@ TEST_CASE("a large request before AUTH is refused, unless an earlier one lifts t
   }
 }
 
+TEST_CASE("a pipeline before AUTH is read 4 KiB at a time, and in larger pieces after it") {
+  RequestReader reader;
+  const auto most_queued = [&] {
+    std::size_t most = 0;
+    for (int read = 0; read < 8; ++read) {
+      const auto space = reader.space();
+      for (std::size_t i = 0; i < space.size(); ++i) space[i] = i % 2 == 0 ? 'a' : '\n';
+      reader.received(space.size());
+      most = std::max(most, reader.size());
+      while (!reader.empty()) reader.pop();
+    }
+    return most;
+  };
+  reader.restrict_size(true);
+  CHECK(most_queued() == max_unauthenticated_bytes / 2);
+  reader.restrict_size(false);
+  CHECK(most_queued() > max_unauthenticated_bytes);
+  // As after RESET, when the buffer has already grown.
+  reader.restrict_size(true);
+  CHECK(most_queued() == max_unauthenticated_bytes / 2);
+}
+
+TEST_CASE("requests of the largest size allowed before AUTH are read, wherever a read ends") {
+  const std::string line = std::string(max_unauthenticated_bytes, 'a') + "\n";
+  const std::string array = multibulk({std::string(max_unauthenticated_bytes - 13, 'a')});
+  REQUIRE(array.size() == max_unauthenticated_bytes);
+  Parsed parsed;
+  parsed.reader.restrict_size(true);
+  parsed.feed(line + array + "PING\r\n" + array + line, GENERATE(1U, 1000U, 100'000U));
+  CHECK(parsed.reader.error().empty());
+  CHECK(parsed.requests.size() == 5);
+}
+
 TEST_CASE("no line of an HTTP request becomes a command") {
   for (const std::string method : {"GET", "PUT", "POST", "COPY"}) {
     const auto request = method + " /key HTTP/1.1\r\nHost: localhost\r\n\r\nSET a b\r\n";

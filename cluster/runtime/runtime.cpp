@@ -39,7 +39,13 @@ class Runtime::Parts {
     name = std::move(*started);
     if (machine.network() != nullptr) address = machine.network()->address();
     repairer_ = std::thread([this] { repair(); });
-    return http_ ? serve_http(*http_, machine, options) : Result<void>();
+    auto serving = http_ ? serve_http(*http_, machine, options) : Result<void>();
+    if (serving && !options.password.empty() && options.password == options.secret) {
+      hub.log(LogLevel::warning,
+              "the password is also the cluster's secret, so a client can pose as a peer: "
+              "make them differ");
+    }
+    return serving;
   }
 
   void close() {

@@ -58,6 +58,21 @@ TEST_CASE("only the cluster's secret lets a node join, and no log or status show
   CHECK_THAT(shown, !Contains("open-sesame") && !Contains("deep-dark"));
 }
 
+TEST_CASE("a password that is also the secret is accepted, with a warning that does not show it") {
+  const TempDir files;
+  const Strings password{"--password-file", files.write("password", "sesame\n")};
+  const std::string warning = "warning: the password is also the cluster's secret";
+  const Serving same(new_node(files, "a") + password +
+                     Strings{"--secret-file", files.write("same", "sesame")});
+  CHECK(Connection(same.address)({"AUTH", "sesame"}) == "OK");
+  CHECK_THAT(same.err(), Contains(warning) && !Contains("sesame"));
+
+  const Serving different(new_node(files, "b") + password +
+                          Strings{"--secret-file", files.write("different", "deep-dark")});
+  CHECK_THAT(different.err(), !Contains(warning));
+  CHECK_THAT(Serving(new_node(files, "c")).err(), !Contains(warning));
+}
+
 TEST_CASE("a node with a password and no secret takes no peers") {
   const TempDir files;
   const std::string word = files.write("password", "sesame");

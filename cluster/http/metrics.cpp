@@ -82,8 +82,10 @@ void add_requests(const Vitals& vitals, Families& out) {
 
 void add_replication(const Vitals& vitals, Families& out) {
   const cluster::Counters& counters = vitals.counters;
-  out.gauge("henge_replication_lag_entries", "Log entries that this node's slowest backup lacks.",
-            counters.replication_lag);
+  out.gauge(
+      "henge_replication_lag_entries",
+      "Log entries that a partition's slowest backup lacks, summed over this node's primaries.",
+      counters.replication_lag);
   out.counter("henge_promotions_total", "Partitions taken over from a failed primary.",
               counters.promotions);
   out.counter("henge_handovers_total", "Partitions handed to a new primary.", counters.handovers);

@@ -40,7 +40,7 @@ struct Counters {
   std::uint64_t promotions = 0;
   std::uint64_t handovers = 0;
   std::uint64_t copies_fetched = 0;
-  /// Not a count but a level, as of the last tick: log entries that the slowest backup lacks.
+  /// A level, as of the last tick: log entries that each primary's slowest backup lacks, summed.
   std::uint64_t replication_lag = 0;
 };
 

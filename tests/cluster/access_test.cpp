@@ -1,5 +1,7 @@
 // Who gets in at a node's port: addresses, the secret, TLS, and the limits on strangers.
+#include <netinet/in.h>
 #include <sys/socket.h>
+#include <unistd.h>
 #include <catch2/catch.hpp>
 
 #include <deque>
@@ -18,6 +20,67 @@ using Catch::Contains;
 Strings new_node(const TempDir& files, const std::string& name) {
   return {"--dir", files / name, "--name", name, "--listen", "127.0.0.1:0", "--partitions", "4"};
 }
+
+std::string framed(std::string_view payload) {
+  std::string frame;
+  net::append_frame(frame, payload);
+  return frame;
+}
+
+/// The first frame of either side of a handshake.
+std::string challenge_frame(bool has_secret) {
+  return framed(net::encoded(1U) + net::encoded(std::string(32, 'n')) + net::encoded(has_secret));
+}
+
+/// Listens on loopback for one caller, with whom a test then plays a node's part.
+class MockListener {
+ public:
+  MockListener() {
+    const sockaddr_in local{
+        .sin_family = AF_INET, .sin_port = htons(port_), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    // It bounds accept() too, and the accepted socket inherits it.
+    const timeval limit{.tv_sec = std::chrono::ceil<std::chrono::seconds>(patience).count()};
+    ::setsockopt(listener_, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
+    REQUIRE(::bind(listener_, reinterpret_cast<const sockaddr*>(&local), sizeof local) == 0);
+    REQUIRE(::listen(listener_, 1) == 0);
+  }
+  MockListener(const MockListener&) = delete;
+  MockListener& operator=(const MockListener&) = delete;
+  ~MockListener() {
+    if (caller_ >= 0) ::close(caller_);
+    ::close(listener_);
+  }
+
+  std::string address() const { return "127.0.0.1:" + std::to_string(port_); }
+
+  void accept() {
+    caller_ = ::accept4(listener_, nullptr, nullptr, SOCK_CLOEXEC);
+    REQUIRE(caller_ >= 0);
+  }
+
+  /// Fewer bytes only if the caller closes.
+  std::string receive(std::size_t size) const {
+    std::string bytes(size, '\0');
+    const auto received = ::recv(caller_, bytes.data(), size, MSG_WAITALL);
+    REQUIRE(received >= 0);
+    return bytes.substr(0, received);
+  }
+
+  std::string receive_frame() const {
+    const std::string header = receive(net::frame_header_bytes);
+    REQUIRE(header.size() == net::frame_header_bytes);
+    return receive(net::payload_size(header, 1024).value());
+  }
+
+  void send(std::string_view bytes) const {
+    REQUIRE(::send(caller_, bytes.data(), bytes.size(), MSG_NOSIGNAL) == std::ssize(bytes));
+  }
+
+ private:
+  std::uint16_t port_ = free_port();
+  int listener_ = ::socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+  int caller_ = -1;
+};
 
 TEST_CASE("an address beyond loopback needs a password and a secret, and a wildcard --advertise") {
   const TempDir files;
@@ -147,6 +210,42 @@ TEST_CASE("TLS carries clients, links and partitions, and every certificate is v
   CHECK(a.wait() == 0);
   CHECK(redis_cli(joined, {"DBSIZE"}) == "8\n");
   CHECK((redis_cli(joined, {"GET", "5"}) == value + "\n"));
+}
+
+TEST_CASE("under TLS a peer that shows no certificate is refused") {
+  const TempDir files;
+  certify(files, "ca");
+  certify(files, "node", "ca");
+  const Serving a(new_node(files, "a") + tls_flags(files, "node"));
+  const auto answer_to = [&](const Strings& identity) {
+    const std::string opening =
+        "\xF8" + challenge_frame(false) + framed(net::encoded(std::string("no proof")));
+    const Strings call{"openssl", "s_client", "-quiet",        "-connect",
+                       a.address, "-CAfile",  files / "ca.crt"};
+    return run(call + identity, {.input = opening}).out;
+  };
+  CHECK_THAT(answer_to({}), Contains("it asks for a certificate"));
+  // With one, the same caller gets as far as its proof.
+  CHECK_THAT(answer_to({"-cert", files / "node.crt", "-key", files / "node.key"}),
+             Contains("its secret is not this node's"));
+}
+
+TEST_CASE("a node says no more to a listener that plays its own proof back") {
+  const TempDir files;
+  MockListener mock;
+  const Process joiner(Strings{henge_program(), "serve", "--join", mock.address(), "--secret-file",
+                               files.write("secret", "deep-dark")} +
+                       new_node(files, "b"));
+  mock.accept();
+  REQUIRE(mock.receive(1) == "\xF8");
+  mock.receive_frame();
+  mock.send(challenge_frame(true));
+  const std::string no_refusal = net::encoded(std::string());
+  mock.send(framed(no_refusal + mock.receive_frame()));
+
+  REQUIRE(mock.receive(1).empty());
+  CHECK(joiner.wait() == 1);
+  CHECK_THAT(joiner.err(), Contains("it does not know the cluster's secret"));
 }
 
 TEST_CASE("clients beyond the limit are told so, and shut out neither peers nor those within it") {

@@ -28,6 +28,12 @@ TEST_CASE("wrong usage exits 2 and writes only to stderr") {
   CHECK(contains(wrong.err, "--help"));
 }
 
+TEST_CASE("a node listens on loopback by default") {
+  const auto help = run_henge({"serve", "--help"});
+  CHECK(help.status == 0);
+  CHECK_THAT(help.out, Catch::Contains("--listen HOST:PORT=127.0.0.1:7379"));
+}
+
 TEST_CASE("sizes and times take units") {
   CHECK(*cli::parse_size("4096") == 4096);
   CHECK(*cli::parse_size("512MiB") == 512 << 20);

@@ -156,6 +156,70 @@ TEST_CASE_METHOD(CappedNode, "a reply of gigabytes is refused, and the connectio
   check_peak_below(1024);
 }
 
+TEST_CASE_METHOD(CappedNode, "a KEYS reply over the limit is refused, and the connection goes on") {
+  // The fewest keys that exceed it, with the bytes that frame them.
+  constexpr std::size_t count = 256 * mebibyte / net::max_key_bytes;
+  Client client = cluster.client();
+  for (std::string key : numbered("k", count)) {
+    key.resize(net::max_key_bytes, '.');
+    client.put(key, "").value();
+  }
+  std::string reply;
+  REQUIRE(eventually([&] { return !(reply = say("KEYS *")).starts_with("-TRYAGAIN"); }));
+  CHECK(reply.substr(0, 100) == "-ERR a reply is at most 256 MiB");
+  CHECK(say("PING") == "PONG");
+  check_peak_below(1024);
+}
+
+TEST_CASE_METHOD(CappedNode, "requests that are still arriving share one limit") {
+  // Each fits a buffer of 4 MiB. Only their last bytes pass the limit, so no send is cut short.
+  constexpr std::size_t count = 130;
+  std::string unfinished = "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$5000000\r\n";
+  const std::size_t whole_bytes = unfinished.size() + 5'000'000;
+  unfinished.resize(512 * mebibyte / count + 4, 'v');
+  std::deque<Connection> senders;
+  while (senders.size() < count) senders.emplace_back(node.address).send_bytes(unfinished);
+
+  const auto has_reply = [](const Connection& connection) {
+    pollfd readable{.fd = connection.descriptor(), .events = POLLIN};
+    return ::poll(&readable, 1, 0) == 1;
+  };
+  REQUIRE(eventually([&] { return std::ranges::any_of(senders, has_reply); }));
+  CHECK(std::ranges::find_if(senders, has_reply)->receive_until_closed() ==
+        "-TRYAGAIN the limit on all requests that are still arriving is 512 MiB\r\n");
+  CHECK(say("PING") == "PONG");
+
+  // What the refused one held is room for another to finish.
+  const auto spared = std::ranges::find_if_not(senders, has_reply);
+  REQUIRE(spared != senders.end());
+  spared->send_bytes(std::string(whole_bytes - unfinished.size(), 'v') + "\r\n");
+  CHECK(show(spared->receive()) == "OK");
+  check_peak_below(768);
+}
+
+TEST_CASE_METHOD(CappedNode, "the client that holds the most is dropped when all hold too much") {
+  // An argument counts as 16 bytes, so this counts as a mebibyte and takes far less.
+  const std::string command = "*65536\r\n$6\r\nEXISTS\r\n" + repeated("$0\r\n\r\n", 65'535);
+  const auto hold = [&](Talk& client, int mebibytes) {
+    REQUIRE(client("MULTI") == "OK");
+    for (int i = 0; i < mebibytes; ++i) {
+      client.send_bytes(command);
+      REQUIRE(show(client.receive()) == "QUEUED");
+    }
+  };
+  Talk largest(node.address);
+  Talk second(node.address);
+  hold(largest, 200);
+  hold(second, 190);
+  hold(say, 187);
+  CHECK(is_dropped(largest));
+  CHECK_THAT(node.process().err(),
+             Contains("it holds the most memory, and the limit for all is 576 MiB"));
+  CHECK(second("DISCARD") == "OK");
+  CHECK(say("DISCARD") == "OK");
+  check_peak_below(300);
+}
+
 TEST_CASE_METHOD(CappedNode, "a transaction that never ends is refused at its limit") {
   const Strings command{"SET", "k", std::string(8 * mebibyte, 'v')};
   say("MULTI");

@@ -176,7 +176,11 @@ TEST_CASE("one write to every partition and a load on one keep a node's log and 
   check_peak_below(a.process(), 128);
 
   a.process().kill();
+  const auto killed_at = std::chrono::steady_clock::now();
   a.start();
+  const std::chrono::duration<double> restart = std::chrono::steady_clock::now() - killed_at;
+  // Far more than it takes, so that a busy machine passes.
+  if (!sanitized) CHECK(restart.count() < 30);
   CHECK((contents_of(client) == words));
   CHECK((client.get("writer:{hot}49").value() == value));
 }

@@ -116,7 +116,7 @@ Result<std::unique_ptr<Database>> Database::open(const RocksOptions& options) {
 Database::Database(const RocksOptions& options, DataDirectory directory)
     : directory_(std::move(directory)),
       disk_(options.disk ? *options.disk : Disk{rocksdb::FileSystem::Default(), current_boot_id()}),
-      files_(std::make_shared<RocksFileSystem>(disk_.files)),
+      files_(std::make_shared<RocksFileSystem>(disk_.files, options.sync_always)),
       tuning_(options, files_),
       listener_(std::make_shared<Listener>(options.warn)) {}
 
@@ -172,7 +172,7 @@ rocksdb::Status Database::open_rocksdb(rocksdb::WALRecoveryMode mode) {
     auto status = rocksdb::DB::ListColumnFamilies(options, path, &names);
     if (!status.ok()) return status;
   }
-  tuning_.expect_copies(names.size());
+  memtables().expect_copies(names.size());
   std::vector<rocksdb::ColumnFamilyDescriptor> descriptors;
   descriptors.reserve(names.size());
   for (const std::string& name : names) {
@@ -293,10 +293,8 @@ rocksdb::Status Database::add_seal(rocksdb::WriteBatch& batch, Partition partiti
   return batch.Put(seal_key(partition), whole);
 }
 
-rocksdb::Status Database::write(rocksdb::WriteBatch& batch, bool synced) {
-  rocksdb::WriteOptions options;
-  options.sync = synced;
-  const auto status = db_->Write(options, &batch);
+rocksdb::Status Database::write(rocksdb::WriteBatch& batch) {
+  const auto status = db_->Write({}, &batch);
   return status.ok() ? files_->log_failure() : status;
 }
 
@@ -361,8 +359,10 @@ SharedFamily Database::adopt(Partition partition, rocksdb::ColumnFamilyHandle* h
 }
 
 void Database::expect_more(std::size_t count) {
-  const std::lock_guard lock(families_mutex_);
-  tuning_.expect_copies(families_.size() + count);
+  std::unique_lock lock(families_mutex_);
+  count += families_.size();
+  lock.unlock();
+  memtables().expect_copies(count);
 }
 
 }  // namespace henge::engine

@@ -40,6 +40,7 @@ class Database {
   rocksdb::DB& db() const { return *db_; }
   const DataDirectory& directory() const { return directory_; }
   const Tuning& tuning() const { return tuning_; }
+  MemtableBudget& memtables() { return tuning_.memtables(); }
   /// For each copy that was there on opening, whether it was suspect.
   const std::map<Partition, bool>& found() const { return found_; }
 
@@ -55,8 +56,8 @@ class Database {
   Result<SharedFamily> detach(Partition partition);
   Result<void> drop(const std::vector<SharedFamily>& detached);
   static rocksdb::Status add_seal(rocksdb::WriteBatch& batch, Partition partition);
-  /// Every logged write goes through here. Unless it is `synced`, it does not wait for the disk.
-  rocksdb::Status write(rocksdb::WriteBatch& batch, bool synced = false);
+  /// Every logged write goes through here. It does not wait for the disk.
+  rocksdb::Status write(rocksdb::WriteBatch& batch);
   /// Costs nothing if nothing has been written since the last time.
   Result<void> sync();
   /// After a failed sync the kernel may have discarded the data, so every later one fails too.

@@ -3,6 +3,7 @@
 
 #include <boost/endian/conversion.hpp>
 
+#include <cstring>
 #include <string>
 #include <string_view>
 
@@ -20,7 +21,7 @@ void append_field(std::string& out, Number number) {
 template <class Number>
 Number take_field(std::string_view& in) {
   Number big{};
-  in.copy(reinterpret_cast<char*>(&big), sizeof big);
+  std::memcpy(&big, in.data(), sizeof big);
   in.remove_prefix(sizeof big);
   return boost::endian::big_to_native(big);
 }

@@ -57,7 +57,7 @@ void Gauges::measure_copies() {
   table_bytes_ = table_bytes;
   // The memtables' own sizes would count their unused room as data.
   unflushed_bytes_ = std::min<std::uint64_t>(unflushed_records * mean_record_bytes_,
-                                             database_.tuning().memtables().memory_usage());
+                                             database_.memtables().bytes_used());
 }
 
 }  // namespace henge::engine

@@ -14,6 +14,7 @@ constexpr std::size_t index_share = 8;
 constexpr std::size_t max_entry_share = 64;
 constexpr std::size_t alignment = 8;
 constexpr std::size_t cache_line = 64;
+constexpr std::size_t huge_page_bytes = std::size_t{2} << 20;
 /// The head starts this many laps in, which makes a slot of zeroes an overwritten one.
 constexpr std::uint64_t first_lap = 2;
 constexpr std::uint32_t no_record = ~std::uint32_t{0};
@@ -109,6 +110,16 @@ void RecordCache::prefetch(std::uint64_t hash) {
 std::size_t RecordCache::bytes_used() const {
   const std::uint64_t logged = head_ - first_lap * log_bytes_;
   return logged == 0 ? 0 : set_count_ * sizeof(Set) + std::min<std::uint64_t>(logged, log_bytes_);
+}
+
+void RecordCache::warm_up() const {
+  const std::size_t index_bytes = set_count_ * sizeof(Set);
+  const std::size_t bytes = index_bytes + std::min(log_bytes_, huge_page_bytes);
+  // Page by page, as no thread can map memory during a call. Linux before 5.14 refuses.
+  for (std::size_t at = 0; at < bytes; at += huge_page_bytes) {
+    ::madvise(reinterpret_cast<char*>(sets_) + at, std::min(bytes - at, huge_page_bytes),
+              MADV_POPULATE_WRITE);
+  }
 }
 
 RecordCache::Set& RecordCache::set_of(std::uint64_t hash) const {

@@ -34,6 +34,9 @@ class RecordCache {
   void store(CopyId copy, Key key, MaybeRecord record);
   void prefetch(std::uint64_t hash);
   std::size_t bytes_used() const;
+  /// Has the kernel supply the pages that the first stores will need, which can take it tens of
+  /// milliseconds. Unlike the other methods, any thread may call it at any time.
+  void warm_up() const;
 
  private:
   /// A few bits of a hash, and an entry's place: the count of bytes ever logged before it.

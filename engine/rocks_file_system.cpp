@@ -24,7 +24,12 @@ class RocksFileSystem::Journal final : public rocksdb::FSWritableFileOwnerWrappe
     return Append(data, options, debug);
   }
   Status Flush(const Options& options, Debug* debug) override {
-    return guard([&] { return target()->Flush(options, debug); });
+    return guard([&] {
+      Status status = target()->Flush(options, debug);
+      if (!status.ok() || !is_log_ || !files_.syncs_follow_) return status;
+      // This only starts the disk, which then works while the batch goes into the memtables.
+      return target()->RangeSync(/*offset=*/0, /*nbytes, or to the end=*/0, options, debug);
+    });
   }
   Status Sync(const Options& options, Debug* debug) override {
     return guard([&] { return target()->Sync(options, debug); });

@@ -14,7 +14,9 @@ class RocksFileSystem final : public rocksdb::FileSystemWrapper {
  public:
   using Status = rocksdb::IOStatus;
 
-  using FileSystemWrapper::FileSystemWrapper;
+  /// `syncs_follow`: every write to a log is about to be synced.
+  RocksFileSystem(const std::shared_ptr<rocksdb::FileSystem>& disk, bool syncs_follow)
+      : FileSystemWrapper(disk), syncs_follow_(syncs_follow) {}
   const char* Name() const override { return "henge.RocksFileSystem"; }
 
   /// The first failure to write or sync a write-ahead log. Look at it after each write and sync.
@@ -34,6 +36,7 @@ class RocksFileSystem final : public rocksdb::FileSystemWrapper {
 
   void note_log_failure(Status status);
 
+  const bool syncs_follow_;
   std::atomic<bool> log_failed_ = false;
   mutable std::mutex mutex_;
   Status log_failure_;

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include <map>
-#include <thread>
+#include <mutex>
 
 #include "engine/background.hpp"
 #include "engine/failure.hpp"
@@ -15,9 +15,6 @@ namespace henge::engine {
 namespace {
 
 constexpr std::uint64_t min_memory = std::uint64_t{1} << 20;
-constexpr int max_flushes_per_commit = 32;
-/// Far below any failure timeout, as heartbeats wait too.
-constexpr std::chrono::milliseconds max_commit_delay{50};
 
 std::string note_key(std::string_view name) {
   return fmt::format("n{}", name);
@@ -90,7 +87,8 @@ class OpenStorage final : public RocksStorage {
       return health_;
     }
     health_ = outcome("write to the disk", write_staged());
-    if (health_) limit_memtables();
+    if (health_ && sync_always_) health_ = database_->sync();
+    if (health_) database_->memtables().enforce(db_);
     return health_;
   }
 
@@ -167,8 +165,8 @@ class OpenStorage final : public RocksStorage {
   }
 
   Statistics statistics() const override {
-    return {.write_stalls = delayed_commits_ + database_->write_stalls(),
-            .memtable_bytes = database_->tuning().memtables().memory_usage(),
+    return {.write_stalls = database_->memtables().delays() + database_->write_stalls(),
+            .memtable_bytes = database_->memtables().bytes_used(),
             .block_cache_bytes = database_->tuning().block_cache().GetUsage(),
             .record_cache_bytes = cache_.bytes_used(),
             .table_file_bytes = gauges_.table_bytes(),
@@ -176,6 +174,9 @@ class OpenStorage final : public RocksStorage {
   }
 
   Database& database() override { return *database_; }
+  void warm_up() override {
+    std::call_once(warmed_up_, [this] { cache_.warm_up(); });
+  }
 
  private:
   /// What a request needs of a copy, where it takes no lock to reach.
@@ -228,7 +229,7 @@ class OpenStorage final : public RocksStorage {
     }
     if (!status.ok()) return status;
     gauges_.note_commit(batch.Count(), batch.GetDataSize());
-    status = database_->write(batch, sync_always_);
+    status = database_->write(batch);
     staged_.clear();
     return status;
   }
@@ -240,31 +241,6 @@ class OpenStorage final : public RocksStorage {
     return status.ok() ? database_->write(batch) : status;
   }
 
-  /// RocksDB starts one flush for each write, which is too few when a batch is larger than a
-  /// memtable. Its own way to wait for flushes can then wait for ever.
-  void limit_memtables() {
-    const rocksdb::WriteBufferManager& memtables = database_->tuning().memtables();
-    const auto over_budget = [&] {
-      return memtables.mutable_memtable_memory_usage() > memtables.buffer_size();
-    };
-    rocksdb::WriteBatch nothing;
-    rocksdb::WriteOptions unlogged;
-    unlogged.disableWAL = true;
-    for (int flushes = 0; flushes < max_flushes_per_commit && over_budget(); ++flushes) {
-      if (!db_.Write(unlogged, &nothing).ok()) return;
-    }
-
-    const auto flushes_lag = [&] {
-      return memtables.memory_usage() > memtables.buffer_size() + memtables.buffer_size() / 4;
-    };
-    if (!flushes_lag()) return;
-    ++delayed_commits_;
-    const auto deadline = std::chrono::steady_clock::now() + max_commit_delay;
-    while (flushes_lag() && std::chrono::steady_clock::now() < deadline) {
-      std::this_thread::sleep_for(std::chrono::milliseconds(1));
-    }
-  }
-
   std::unique_ptr<Database> database_;
   rocksdb::DB& db_;
   rocksdb::ReadOptions read_options_;
@@ -273,12 +249,12 @@ class OpenStorage final : public RocksStorage {
   std::vector<Copy> copies_;  ///< By partition, and filled in on first use.
   /// The first failure to write.
   Result<void> health_;
-  std::uint64_t delayed_commits_ = 0;
 
   Positions positions_;
   StagedChanges staged_;
   std::map<std::string, std::string> staged_notes_;
   RecordCache cache_;
+  std::once_flag warmed_up_;
   std::string read_key_;
   std::string read_record_;
 

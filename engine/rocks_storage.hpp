@@ -55,8 +55,11 @@ class RocksStorage : public Storage {
   virtual Result<void> commit_and_sync() = 0;
   virtual Statistics statistics() const = 0;
 
-  /// For engine/shipment.hpp. Unlike the other methods, any thread may call it at any time.
+  // For engine/shipment.hpp. Unlike the other methods, any thread may call these at any time.
+
   virtual Database& database() = 0;
+  /// Requests are about to come at full rate. The first call blocks until the cache is ready.
+  virtual void warm_up() = 0;
 };
 
 }  // namespace henge::engine

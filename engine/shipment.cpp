@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <rocksdb/sst_file_reader.h>
-#include <rocksdb/utilities/checkpoint.h>
 #define XXH_STATIC_LINKING_ONLY
 #include <xxhash.h>
 
@@ -22,6 +21,8 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::size_t checksum_chunk_bytes = std::size_t{256} << 10;
+/// A compaction may delete a file between its being listed and linked.
+constexpr int max_export_tries = 4;
 /// RocksDB packs a sequence number into 56 bits, and must be able to count on from an imported one.
 constexpr std::uint64_t max_sequence = std::uint64_t{1} << 55;
 
@@ -130,29 +131,51 @@ class Crate {
   std::optional<File> file_;
 };
 
-/// Links the copy's files into a directory that does not exist yet.
+/// The copy's files at this moment.
+std::vector<Table> list_tables(Database& database, const Family& family) {
+  rocksdb::ColumnFamilyMetaData metadata;
+  database.db().GetColumnFamilyMetaData(family.handle.get(), &metadata);
+  std::vector<Table> tables;
+  for (const rocksdb::LevelMetaData& level : metadata.levels) {
+    for (const rocksdb::SstFileMetaData& file : level.files) {
+      tables.push_back({.size = file.size,
+                        .level = static_cast<std::uint64_t>(level.level),
+                        .first_sequence = file.smallest_seqno,
+                        .last_sequence = file.largest_seqno,
+                        .path = fs::path(file.directory) / file.relative_filename});
+    }
+  }
+  return tables;
+}
+
+/// Gives a file a second name in `directory`, or else a copy.
+Result<void> keep(const fs::path& file, const fs::path& directory) {
+  const fs::path kept = directory / file.filename();
+  std::error_code error;
+  fs::remove(kept, error);
+  fs::create_hard_link(file, kept, error);
+  if (error) fs::copy_file(file, kept, error);
+  return error ? file_error("export", file, error) : Result<void>{};
+}
+
+/// Flushes the copy, and links its files into the directory. RocksDB's own export ends by searching
+/// the whole database for unused files, which costs more than all the rest if there are many
+/// copies.
 Result<std::vector<Table>> export_tables(Database& database, const Family& family,
                                          const fs::path& directory) {
-  rocksdb::Checkpoint* new_checkpoint = nullptr;
-  auto status = rocksdb::Checkpoint::Create(&database.db(), &new_checkpoint);
-  const std::unique_ptr<rocksdb::Checkpoint> checkpoint(new_checkpoint);
-  rocksdb::ExportImportFilesMetaData* new_export = nullptr;
-  if (status.ok()) {
-    status = checkpoint->ExportColumnFamily(family.handle.get(), directory, &new_export);
+  const auto flushed = database.db().Flush({}, family.handle.get());
+  if (!flushed.ok()) return failure("export a copy", flushed);
+  for (int tries = 1;; ++tries) {
+    std::vector<Table> tables = list_tables(database, family);
+    if (tables.empty()) return Error{Errc::try_again, "the copy has no mark for export"};
+    Result<void> kept;
+    for (Table& table : tables) {
+      if (kept) kept = keep(table.path, directory);
+      table.path = directory / table.path.filename();
+    }
+    if (kept) return tables;
+    if (tries == max_export_tries) return kept.error();
   }
-  const std::unique_ptr<rocksdb::ExportImportFilesMetaData> exported(new_export);
-  if (!status.ok()) return failure("export a copy", status);
-
-  std::vector<Table> tables;
-  for (const rocksdb::LiveFileMetaData& file : exported->files) {
-    tables.push_back({.size = file.size,
-                      .level = static_cast<std::uint64_t>(file.level),
-                      .first_sequence = file.smallest_seqno,
-                      .last_sequence = file.largest_seqno,
-                      .path = directory / fs::path(file.name).filename()});
-  }
-  if (tables.empty()) return Error{Errc::try_again, "the copy has no mark for export"};
-  return tables;
 }
 
 Result<std::uint64_t> checksum_of(const Table& table) {
@@ -214,7 +237,7 @@ Result<void> Shipment::pack(RocksStorage& storage, Partition partition) {
   const SharedFamily family = database.find(partition);
   if (!family) return no_copy(partition);
   if (auto made = parts_->make_directory(database); !made) return made.error();
-  auto tables = export_tables(database, *family, parts_->directory / "export");
+  auto tables = export_tables(database, *family, parts_->directory);
   if (!tables) return tables.error();
   parts_->tables = std::move(*tables);
   parts_->partition = partition;
@@ -298,6 +321,7 @@ Result<Position> Delivery::unpack(RocksStorage& storage, Partition partition) {
   if (parts_->tables.empty() || !parts_->at_end()) {
     return Error{Errc::corruption, "a copy has fewer bytes than its manifest says"};
   }
+  storage.warm_up();
   Database& database = storage.database();
   const auto family = database.import(partition, metadata_of(parts_->tables));
   if (!family) return family.error();

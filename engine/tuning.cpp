@@ -19,9 +19,6 @@ namespace {
 constexpr std::uint64_t kib = 1024;
 constexpr std::uint64_t mib = 1024 * kib;
 
-/// With less, memtables that are all but empty would use up the budget, and every write flush one.
-constexpr std::uint64_t min_memtable_share = 12 * kib;
-
 /// Stands in for the LOG file, which would grow with every flush. Faults reach a listener instead.
 class NoLog final : public rocksdb::Logger {
  public:
@@ -44,7 +41,6 @@ rocksdb::DBOptions database_options(const Budget& budget) {
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;
   options.fail_if_options_file_error = false;
-  options.write_buffer_manager = std::make_shared<rocksdb::WriteBufferManager>(budget.memtables);
   // A copy's memtable has one writer at a time.
   options.allow_concurrent_memtable_write = false;
   // A quiet copy would otherwise keep every log since its last write.
@@ -55,8 +51,8 @@ rocksdb::DBOptions database_options(const Budget& budget) {
   options.max_open_files = max_open_tables();
   options.max_file_opening_threads = 1;
   options.skip_stats_update_on_db_open = true;
-  options.max_background_flushes = 2;
-  options.max_background_compactions = 2;
+  options.max_background_flushes = threads_per_pool;
+  options.max_background_compactions = threads_per_pool;
   options.avoid_unnecessary_blocking_io = true;
   options.avoid_flush_during_shutdown = true;
   return options;
@@ -103,30 +99,27 @@ Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileS
     : budget_(options.memory),
       env_(rocksdb::NewCompositeEnv(files)),
       block_cache_(rocksdb::NewLRUCache(budget_.block_cache, /*num_shard_bits=*/2)),
+      memtables_(budget_.memtables),
       database_(database_options(budget_)),
       notes_(family_options(budget_, table_options(block_cache_))),
       copy_(notes_) {
   database_.env = env_.get();
+  database_.write_buffer_manager = memtables_.manager();
   notes_.write_buffer_size /= 4;
   copy_.prefix_extractor.reset(rocksdb::NewFixedPrefixTransform(hash_bytes));
   copy_.memtable_factory = memtable_factory(database_.write_buffer_manager);
-  // Deletes give their space back without waiting for more writes.
+  // Deletes give their space back without waiting for more writes. A few may be of large values,
+  // so even a small file that is mostly deletes is compacted, at the cost of any other compaction.
   copy_.table_properties_collector_factories.push_back(
       rocksdb::NewCompactOnDeletionCollectorFactory(/*sliding_window_size=*/256,
-                                                    /*deletion_trigger=*/192));
+                                                    /*deletion_trigger=*/192,
+                                                    /*deletion_ratio=*/0.5));
   drop_expired_records(copy_, options.expiry_margin);
-}
-
-void Tuning::expect_copies(std::size_t count) {
-  count = std::max<std::size_t>(count, 1);
-  const std::uint64_t total = std::max(budget_.memtables, count * min_memtable_share);
-  memtable_share_ = total / count;
-  database_.write_buffer_manager->SetBufferSize(total);
 }
 
 rocksdb::ColumnFamilyOptions Tuning::copy() const {
   rocksdb::ColumnFamilyOptions options = copy_;
-  options.arena_block_size = std::clamp(memtable_share_ / 32, 4 * kib, 64 * kib);
+  options.arena_block_size = std::clamp(memtables_.share() / 32, 4 * kib, 64 * kib);
   return options;
 }
 

@@ -3,10 +3,10 @@
 
 #include <rocksdb/options.h>
 
-#include <atomic>
 #include <cstdint>
 #include <memory>
 
+#include "engine/memtable_budget.hpp"
 #include "engine/rocks_storage.hpp"
 
 namespace henge::engine {
@@ -23,30 +23,29 @@ struct Budget {
 };
 
 inline constexpr int level_count = 5;
+/// RocksDB has one pool for flushes, and one for compactions.
+inline constexpr int threads_per_pool = 2;
 
 /// Thread-safe. It must outlive the database that uses its options.
 class Tuning {
  public:
   Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileSystem>& files);
 
-  /// Sizes the memtables that are made from now on.
-  void expect_copies(std::size_t count);
-
   const rocksdb::DBOptions& database() const { return database_; }
   /// For the default column family.
   const rocksdb::ColumnFamilyOptions& notes() const { return notes_; }
+  /// Its memtables are sized for the copies that memtables() expects.
   rocksdb::ColumnFamilyOptions copy() const;
 
   const Budget& budget() const { return budget_; }
-  const rocksdb::WriteBufferManager& memtables() const { return *database_.write_buffer_manager; }
+  MemtableBudget& memtables() { return memtables_; }
   const rocksdb::Cache& block_cache() const { return *block_cache_; }
 
  private:
   Budget budget_;
   std::unique_ptr<rocksdb::Env> env_;
   std::shared_ptr<rocksdb::Cache> block_cache_;
-  /// One copy's part of the memtables' budget.
-  std::atomic<std::uint64_t> memtable_share_ = 0;
+  MemtableBudget memtables_;
   rocksdb::DBOptions database_;
   rocksdb::ColumnFamilyOptions notes_;
   rocksdb::ColumnFamilyOptions copy_;

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "engine/priority.hpp"
 #include "engine/shipment.hpp"
 
 namespace henge::runtime {
@@ -178,6 +179,7 @@ net::Task<> Transfers::offload(const std::function<void()>& work) {
   std::exception_ptr thrown;
   co_await net::suspend([&](net::Loop::Task resume) {
     boost::asio::post(*pool_, [&, resume = std::move(resume)]() mutable {
+      engine::lower_thread_priority();
       try {
         work();
       } catch (...) {

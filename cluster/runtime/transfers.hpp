@@ -1,5 +1,6 @@
 // Streams partitions between nodes. The target pulls each on a connection of its own; the sockets
-// are on the network's loop and the files on a pool of threads, so no request or heartbeat waits.
+// are on the network's loop and the files on a pool of low-priority threads. Requests wait only
+// while RocksDB records a flush or an import.
 #pragma once
 
 #include <atomic>

@@ -1,4 +1,5 @@
 // Founding, joining, restarting, and each way in which a start is refused.
+#include <sched.h>
 #include <sys/resource.h>
 #include <catch2/catch.hpp>
 
@@ -45,6 +46,21 @@ TEST_CASE("a used directory remembers its name, its address and its keys") {
   const Serving renamed(on_any_port(files / "d") + Strings{"--name", "other"});
   CHECK(renamed.name == "other");
   CHECK(has_keys(renamed.address));
+}
+
+TEST_CASE("flushes and compactions yield the processor, and event loops do not") {
+  const TempDir files;
+  const Serving node(on_any_port(files / "d") + Strings{"--partitions", "4"});
+  const int own_policy = ::sched_getscheduler(0);
+  std::map<std::string, int> policies;
+  const auto threads = "/proc/" + std::to_string(node.pid()) + "/task";
+  for (const auto& thread : std::filesystem::directory_iterator(threads)) {
+    policies[read_file(thread.path() / "comm")] =
+        ::sched_getscheduler(std::stoi(thread.path().filename()));
+  }
+  CHECK(policies.at("rocksdb:high\n") != SCHED_OTHER);
+  CHECK(policies.at("rocksdb:low\n") != SCHED_OTHER);
+  CHECK(policies.at("henge-loop-0\n") == own_policy);
 }
 
 TEST_CASE("a start that is refused says why in one line, and makes no directory") {

@@ -7,6 +7,7 @@
 #include <csignal>
 
 #include "cluster/runtime/runtime.hpp"
+#include "engine/priority.hpp"
 #include "tools/cli/interruption.hpp"
 #include "tools/cli/serve_settings.hpp"
 #include "tools/cli/subcommands.hpp"
@@ -41,6 +42,7 @@ void prepare_process() {
     descriptors.rlim_cur = descriptors.rlim_max;
     ::setrlimit(RLIMIT_NOFILE, &descriptors);
   }
+  engine::start_yielding_threads();
 }
 
 Result<Exit> refuse(const Error& error) {

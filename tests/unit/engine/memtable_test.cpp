@@ -76,7 +76,7 @@ TEST_CASE("a memtable gives each snapshot its own versions, whatever hashes coll
 TEST_CASE("a memtable gives back all that it has charged to the budget") {
   Rig rig;
   rig.found(1);
-  const rocksdb::WriteBufferManager& budget = rig->database().tuning().memtables();
+  const rocksdb::WriteBufferManager& budget = *rig->database().memtables().manager();
   const std::size_t idle = budget.memory_usage();
   const std::size_t idle_mutable = budget.mutable_memtable_memory_usage();
   rig.fill(first, 1000);

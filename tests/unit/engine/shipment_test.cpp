@@ -142,6 +142,29 @@ TEST_CASE_METHOD(Pair, "a copy with no mark, or with no room for it, is not impo
   CHECK_NOTHROW(target.create(first));
 }
 
+TEST_CASE_METHOD(Pair, "a copy that lacks a file is not shipped") {
+  source.fill(first, 100);
+  source.flush(first);
+  std::filesystem::remove(source.files(".sst").at(0));
+  mark(source, at(1));
+  CHECK_THAT(Shipment().pack(*source, first).error().message, Catch::Contains("cannot export"));
+  CHECK(is_empty(source.options.dir / "transfers"));
+}
+
+TEST_CASE_METHOD(Pair, "a shipment outlasts the compaction of its files") {
+  const Records records = source.fill(first, 100);
+  mark(source, at(1));
+  Shipment shipment;
+  REQUIRE(shipment.pack(*source, first));
+  const auto packed = source.files(".sst").at(0);
+  for (int files = 0; files < 4; ++files) {
+    source.fill(first, 200);
+    source.flush(first);
+  }
+  REQUIRE(test::eventually([&] { return !exists(packed); }));
+  CHECK(shipment.verify_next(*source).value().value().bytes > 1000 * records.size());
+}
+
 TEST_CASE_METHOD(Pair, "a damaged copy is not shipped") {
   source.fill(first, 100);
   mark(source, at(1));

@@ -222,6 +222,35 @@ TEST_CASE("one write to every partition and a load on one keep the log and memor
   CHECK(rig.get(first, "9999") == record);
 }
 
+TEST_CASE("deleting a few large values gives their space back without further writes") {
+  Rig rig;
+  rig.found(1);
+  for (int number = 0; number < 100; ++number) {
+    rig.put(first, std::to_string(number), record_of(noise(64 << 10, number)));
+  }
+  rig.commit();
+  rig.flush(first);
+  REQUIRE(rig.file_bytes(".sst") > 6 * mib);
+  for (int number = 0; number < 100; ++number) rig->erase(first, Key::of(std::to_string(number)));
+  rig.commit();
+  rig.flush(first);
+  CHECK(test::eventually([&] { return rig.file_bytes(".sst") < mib; }));
+}
+
+TEST_CASE("flushes of many small copies share their logs") {
+  constexpr std::uint32_t copies = 128;
+  Rig rig;
+  rig.options.memory = 16 * mib;
+  rig.found(copies);
+  const std::size_t logs_at_first = rig.files(".log").size();
+  for (std::uint32_t number = 0; rig.files(".log").size() == logs_at_first; ++number) {
+    REQUIRE(number < 100 * copies);
+    rig.fill(Partition{number % copies}, 2);
+  }
+  CHECK(test::eventually([&] { return rig.files(".sst").size() >= 4; }));
+  CHECK(rig.files(".log").size() == logs_at_first + 1);
+}
+
 TEST_CASE("no callback runs after closing") {
   Rig rig;
   rig.open();

@@ -10,15 +10,6 @@ namespace {
 constexpr std::array<std::string_view, 1> multi{"MULTI"};
 constexpr std::array<std::string_view, 1> exec{"EXEC"};
 
-/// Keeps the sum with any clock's time within 64 bits, so that a node never refuses it.
-constexpr std::chrono::milliseconds longest_life = std::chrono::milliseconds::max() / 2;
-
-/// What decides a key's partition, whatever their number.
-std::string_view hashed_part(std::string_view key) {
-  const auto tag = cluster::hash_tag(key);
-  return tag.empty() ? key : tag;
-}
-
 }  // namespace
 
 void Commands::add(net::Arguments command) {
@@ -64,7 +55,7 @@ Result<std::vector<net::Reply>> Commands::run_atomically(Channel& channel) const
   std::vector<net::Arguments> commands{multi};
   view(arguments, commands);
   if (std::any_of(commands.begin() + 1, commands.end(), [&](net::Arguments command) {
-        return hashed_part(command[1]) != hashed_part(commands[1][1]);
+        return cluster::hashed_part(command[1]) != cluster::hashed_part(commands[1][1]);
       })) {
     return Error{
         Errc::invalid_argument,

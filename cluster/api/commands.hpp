@@ -12,6 +12,9 @@
 
 namespace henge::api {
 
+/// Keeps the sum with any clock's time within 64 bits, so that a node never refuses it.
+inline constexpr std::chrono::milliseconds longest_life = std::chrono::milliseconds::max() / 2;
+
 class Commands {
  public:
   void add(net::Arguments command);

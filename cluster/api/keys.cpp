@@ -98,8 +98,10 @@ Result<std::int64_t> Store::increment(std::string_view key, std::int64_t by) {
 
 Result<bool> Store::expire(std::string_view key, Expiry expiry) {
   if (expiry.kind() == Expiry::Kind::after || expiry.kind() == Expiry::Kind::at) {
-    const char* name = expiry.kind() == Expiry::Kind::after ? "PEXPIRE" : "PEXPIREAT";
-    return api::write_and_tell(*channel_, {name, key, std::to_string(expiry.time().count())});
+    const bool relative = expiry.kind() == Expiry::Kind::after;
+    const char* name = relative ? "PEXPIRE" : "PEXPIREAT";
+    const auto time = relative ? std::min(expiry.time(), api::longest_life) : expiry.time();
+    return api::write_and_tell(*channel_, {name, key, std::to_string(time.count())});
   }
   // PERSIST's own reply does not tell a missing key from a permanent one.
   api::Commands commands;

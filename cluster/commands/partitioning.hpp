@@ -18,9 +18,15 @@ constexpr std::string_view hash_tag(std::string_view key) {
   return key.substr(open + 1, close - open - 1);
 }
 
+/// What decides a key's partition, whatever their number.
+constexpr std::string_view hashed_part(std::string_view key) {
+  const auto tag = hash_tag(key);
+  return tag.empty() ? key : tag;
+}
+
 inline Partition partition_of(engine::Key key, std::uint32_t partitions) {
-  const auto tag = hash_tag(key.bytes);
-  const auto hash = tag.empty() ? key.hash : engine::Key::of(tag).hash;
+  const auto part = hashed_part(key.bytes);
+  const auto hash = part.size() == key.bytes.size() ? key.hash : engine::Key::of(part).hash;
   return static_cast<Partition>(hash % partitions);
 }
 

@@ -81,6 +81,7 @@ TEST_CASE("expiry is set, kept, changed and dropped") {
   CHECK_FALSE(*store.expire("missing", Expiry{}));
   CHECK_FALSE(*store.expire("missing", 1h));
   store.put("k", "3", std::chrono::milliseconds::max()).value();
+  CHECK(*store.expire("k", std::chrono::milliseconds::max()));
   store.put("k", "3", 0s).value();
   CHECK(*store.get("k") == std::nullopt);
 

@@ -42,6 +42,12 @@ void write_error(std::string& out, std::string_view text) {
   write_line(out, '-', text);
 }
 
+std::string error_reply(std::string_view text) {
+  std::string reply;
+  write_error(reply, text);
+  return reply;
+}
+
 void write_integer(std::string& out, std::int64_t number) {
   write_number(out, ':', number);
 }

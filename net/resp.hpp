@@ -27,6 +27,7 @@ void write_request(std::string& out, Arguments arguments);
 void write_simple(std::string& out, std::string_view text);
 /// As write_simple(). `text` starts with the error's class: "ERR syntax error".
 void write_error(std::string& out, std::string_view text);
+std::string error_reply(std::string_view text);
 void write_integer(std::string& out, std::int64_t number);
 void write_bulk(std::string& out, std::string_view bytes);
 /// The elements follow.

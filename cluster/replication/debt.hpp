@@ -7,6 +7,7 @@
 
 #include "cluster/commands/request.hpp"
 #include "cluster/peers/context.hpp"
+#include "net/resp.hpp"
 
 namespace henge::cluster {
 
@@ -21,7 +22,7 @@ struct Debt {
   /// Answers -UNCERTAIN if the request may have changed something, and -TRYAGAIN if not.
   void fail(Counters& counters, bool maybe_applied, std::string_view reason) const {
     ++(maybe_applied ? counters.uncertain : counters.refused);
-    pay(fmt::format("-{} {}\r\n", maybe_applied ? "UNCERTAIN" : "TRYAGAIN", reason));
+    pay(net::error_reply(fmt::format("{} {}", maybe_applied ? "UNCERTAIN" : "TRYAGAIN", reason)));
   }
 };
 

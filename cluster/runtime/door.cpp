@@ -24,12 +24,6 @@ std::size_t client_limit() {
   return std::min<rlim_t>(descriptors.rlim_cur - reserved, cluster::max_connections);
 }
 
-std::string error_reply(std::string_view text) {
-  std::string reply;
-  net::write_error(reply, text);
-  return reply;
-}
-
 /// Reads what the caller has sent before closing, as a reset could overtake the reply.
 net::Task<> turn_away(net::Wire& wire, std::string reply) {
   wire.expire_after(crowd_timeout);
@@ -101,8 +95,8 @@ net::Task<> Door::receive(std::unique_ptr<net::Wire> wire, Share seat, bool crow
   const char opening = co_await wire->peek_byte();
   const bool speaks_tls = opening == net::tls_first_byte;
   if (speaks_tls != (credentials_.tls != nullptr)) {
-    std::string reply =
-        error_reply(speaks_tls ? "ERR this node does not use TLS" : "ERR this node asks for TLS");
+    std::string reply = net::error_reply(speaks_tls ? "ERR this node does not use TLS"
+                                                    : "ERR this node asks for TLS");
     co_await turn_away(*wire, std::move(reply));
     co_return;
   }
@@ -122,7 +116,7 @@ net::Task<> Door::receive(std::unique_ptr<net::Wire> wire, Share seat, bool crow
 
 std::string Door::seat_client(net::Wire& wire, char first_byte, Share& seat) {
   if (const Hub::Turn turn(hub_); !hub_.is_open()) {
-    return error_reply("TRYAGAIN " + hub_.refusal().message);
+    return net::error_reply("TRYAGAIN " + hub_.refusal().message);
   }
   Worker& worker = *workers_[next_worker_++ % workers_.size()];
   std::string address = wire.stream().remote_address();
@@ -135,7 +129,7 @@ std::string Door::seat_client(net::Wire& wire, char first_byte, Share& seat) {
 }
 
 std::string Door::no_room() const {
-  return error_reply(
+  return net::error_reply(
       fmt::format("ERR max number of clients reached (the limit is {})", max_clients_));
 }
 

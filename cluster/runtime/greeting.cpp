@@ -8,6 +8,17 @@ using net::Failure;
 
 }  // namespace
 
+net::Task<> send_map(net::Wire& wire, Hub& hub, Life life) {
+  const std::string bytes = with_core(hub, life, [](Core& core) { return encode_map(core.map()); });
+  co_await wire.send_frame(bytes);
+}
+
+net::Task<> receive_map(net::Wire& wire, cluster::ClusterMap& map) {
+  std::string bytes;
+  co_await wire.receive_frame(bytes, max_greeting_bytes);
+  map = net::must(cluster::decode_map(bytes));
+}
+
 void Greeter::follow(const cluster::ClusterMap& map) {
   std::erase_if(addresses_, [&](const auto& each) { return map.find(each.first) == nullptr; });
   for (const cluster::Member& member : map.members) {
@@ -19,6 +30,11 @@ void Greeter::learn(const Whereabouts& whereabouts) {
   if (!net::Address::parse(whereabouts.address)) return;
   Whereabouts& known = addresses_.try_emplace(whereabouts.id, whereabouts).first->second;
   if (known.incarnation < whereabouts.incarnation) known = whereabouts;
+}
+
+void Greeter::learn_addresses(const Hello& own, const Hello& theirs) {
+  if (theirs.cluster != own.cluster) return;
+  for (const Whereabouts& each : theirs.addresses) learn(each);
 }
 
 std::string Greeter::address_of(MemberId member) const {
@@ -33,9 +49,7 @@ net::Task<Acquaintance> Greeter::call(net::Wire& wire, const std::string& addres
   const Hello own = introduce_self(met.life, purpose, to);
   co_await wire.send(own);
   co_await wire.receive(met.hello, max_greeting_bytes);
-  if (met.hello.cluster == own.cluster) {
-    for (const Whereabouts& each : met.hello.addresses) learn(each);
-  }
+  learn_addresses(own, met.hello);
   co_await agree(wire, met.life, own, met.hello);
   co_return met;
 }
@@ -44,9 +58,7 @@ net::Task<Acquaintance> Greeter::answer(net::Wire& wire, Hello theirs) {
   Acquaintance met{.hello = std::move(theirs), .life = hub_.life()};
   const Hello own = introduce_self(met.life, met.hello.purpose, met.hello.from);
   // With no wait between the two, the later of any two callers hears where the earlier one is.
-  if (met.hello.cluster == own.cluster) {
-    for (const Whereabouts& each : met.hello.addresses) learn(each);
-  }
+  learn_addresses(own, met.hello);
   co_await wire.send(own);
   co_await agree(wire, met.life, own, met.hello);
   co_return met;
@@ -83,13 +95,11 @@ net::Task<> Greeter::agree(net::Wire& wire, Life life, const Hello& own, const H
 }
 
 net::Task<> Greeter::share_map(net::Wire& wire, Life life, const Hello& own, const Hello& theirs) {
-  std::string bytes;
   if (own.version > theirs.version) {
-    bytes = with_core(hub_, life, [](Core& core) { return encode_map(core.map()); });
-    co_await wire.send_frame(bytes);
+    co_await send_map(wire, hub_, life);
   } else if (own.version < theirs.version) {
-    co_await wire.receive_frame(bytes, max_greeting_bytes);
-    cluster::ClusterMap map = net::must(cluster::decode_map(bytes));
+    cluster::ClusterMap map;
+    co_await receive_map(wire, map);
     with_core(hub_, life, [&](Core& core) {
       core.offer(std::move(map));
       hub_.flush();

@@ -56,6 +56,9 @@ auto with_core(Hub& hub, Life life, const Look& look) {
   throw net::Failure(Errc::io, "this node's storage is not open");
 }
 
+net::Task<> send_map(net::Wire& wire, Hub& hub, Life life);
+net::Task<> receive_map(net::Wire& wire, cluster::ClusterMap& map);
+
 /// For the door's loop alone, but for set_self().
 class Greeter {
  public:
@@ -81,6 +84,7 @@ class Greeter {
 
  private:
   void learn(const Whereabouts& whereabouts);
+  void learn_addresses(const Hello& own, const Hello& theirs);
   Hello introduce_self(Life life, Purpose purpose, MemberId to);
   net::Task<> share_map(net::Wire& wire, Life life, const Hello& own, const Hello& theirs);
   net::Task<> agree(net::Wire& wire, Life life, const Hello& own, const Hello& theirs);

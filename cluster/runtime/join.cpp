@@ -18,18 +18,6 @@ bool may_pass(const Error& error) {
          error.code == Errc::closed;
 }
 
-net::Task<> send_map(net::Wire& wire, Hub& hub) {
-  const std::string map =
-      with_core(hub, hub.life(), [](cluster::Core& core) { return encode_map(core.map()); });
-  co_await wire.send_frame(map);
-}
-
-net::Task<> receive_map(net::Wire& wire, ClusterMap& map) {
-  std::string bytes;
-  co_await wire.receive_frame(bytes, max_greeting_bytes);
-  map = net::must(cluster::decode_map(bytes));
-}
-
 }  // namespace
 
 std::vector<std::pair<std::string, ClusterMap>> Applicant::survey(std::chrono::milliseconds limit) {
@@ -96,7 +84,7 @@ net::Task<> Applicant::ask(const std::string& seed, const Application* applicati
 }
 
 net::Task<> receive_applicant(net::Wire& wire, Hub& hub, net::Loop& loop) {
-  co_await send_map(wire, hub);
+  co_await send_map(wire, hub, hub.life());
   cluster::Member joiner;
   co_await wire.receive(joiner, max_greeting_bytes);
 
@@ -115,7 +103,7 @@ net::Task<> receive_applicant(net::Wire& wire, Hub& hub, net::Loop& loop) {
   });
   wire.expire_after(greeting_timeout);
   co_await wire.send(refusal);
-  if (!refusal) co_await send_map(wire, hub);
+  if (!refusal) co_await send_map(wire, hub, hub.life());
 }
 
 }  // namespace henge::runtime

@@ -1,5 +1,5 @@
 // From options to a node that listens: founding, joining or restarting. Every check comes before
-// the first write, so a start that is refused changes nothing.
+// the first write, so a start that is refused changes nothing, but for giving a new node its id.
 #pragma once
 
 #include <string>

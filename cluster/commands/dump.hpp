@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "cluster/commands/execute.hpp"
+#include "cluster/commands/survey.hpp"
 
 namespace henge::cluster::commands {
 

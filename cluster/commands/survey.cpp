@@ -1,7 +1,6 @@
 #include "cluster/commands/survey.hpp"
 
 #include "cluster/commands/dump.hpp"
-#include "cluster/commands/execute.hpp"
 #include "cluster/commands/glob.hpp"
 #include "net/codec.hpp"
 #include "net/resp.hpp"
@@ -100,23 +99,17 @@ std::optional<Page> read_page(std::string_view reply) {
   return bulk ? net::decoded<Page>(bulk->text) : std::nullopt;
 }
 
-}  // namespace henge::cluster::commands
-
-namespace henge::cluster {
-
 Result<std::shared_ptr<Survey>> start_survey(const Request& request, WallTime now) {
-  if (request.arguments.size() == 2 && request.arguments[0] == commands::dump_command) {
-    return commands::start_dump(request.arguments[1], now);
+  if (request.arguments.size() == 2 && request.arguments[0] == dump_command) {
+    return start_dump(request.arguments[1], now);
   }
-  const bool named =
-      request.arguments.size() == 2 && request.arguments[0] == commands::survey_command;
-  auto query = named ? net::decoded<commands::PageQuery>(request.arguments[1]) : std::nullopt;
-  if (!query || query->purpose > commands::Purpose::clear ||
-      query->from >> commands::place_bits != 0 ||
-      query->pattern.size() > commands::max_pattern_bytes) {
+  const bool named = request.arguments.size() == 2 && request.arguments[0] == survey_command;
+  auto query = named ? net::decoded<PageQuery>(request.arguments[1]) : std::nullopt;
+  if (!query || query->purpose > Purpose::clear || query->from >> place_bits != 0 ||
+      query->pattern.size() > max_pattern_bytes) {
     return Error{Errc::invalid_argument, "a peer sent a malformed survey"};
   }
-  return std::make_shared<commands::PageSurvey>(*std::move(query), now);
+  return std::make_shared<PageSurvey>(*std::move(query), now);
 }
 
-}  // namespace henge::cluster
+}  // namespace henge::cluster::commands

@@ -5,12 +5,33 @@
 
 #include <cstdint>
 #include <limits>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
+#include "cluster/commands/keyspace.hpp"
+#include "cluster/commands/request.hpp"
+
 namespace henge::cluster::commands {
+
+/// A bounded walk over a partition's records, for SCAN, DBSIZE and their kin.
+class Survey {
+ public:
+  virtual ~Survey() = default;
+
+  /// Has the storage walk the copy, which is committed up to `head`. `visit` leads to visit().
+  virtual void start(engine::Storage& storage, Partition partition, Position head,
+                     engine::Storage::Visitor visit, engine::Storage::Done<void> done) = 0;
+  /// As engine::Storage::Visitor: on a background thread, touching nothing but this object.
+  virtual bool visit(engine::Key key, std::string_view record) = 0;
+  /// Erases the expired keys that the walk passed over, and appends the reply.
+  virtual void finish(Keyspace& keys, std::string& reply) = 0;
+};
+
+/// Keeps no reference to the request.
+Result<std::shared_ptr<Survey>> start_survey(const Request& request, WallTime now);
 
 inline constexpr std::string_view survey_command = "_survey";
 

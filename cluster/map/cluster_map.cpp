@@ -77,6 +77,10 @@ bool ClusterMap::holds_data(MemberId id) const {
   return std::ranges::any_of(partitions, [&](const Assignment& each) { return each.in_sync(id); });
 }
 
+bool ClusterMap::as_planned() const {
+  return std::ranges::all_of(partitions, &Assignment::as_planned);
+}
+
 bool ClusterMap::admits(MemberId id) const {
   const Member* member = find(id);
   return member != nullptr && member->standing != Standing::removed;

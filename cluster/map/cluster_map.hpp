@@ -124,6 +124,8 @@ struct ClusterMap {
   bool holds_data(MemberId id) const;
   /// Whether peers should talk to it.
   bool admits(MemberId id) const;
+  /// Every partition is.
+  bool as_planned() const;
   /// Within the limits, and every holder is a member, once.
   bool consistent() const;
 

@@ -1,7 +1,5 @@
 #include "cluster/node/announce.hpp"
 
-#include <algorithm>
-
 namespace henge::cluster {
 namespace {
 
@@ -17,10 +15,6 @@ std::string_view news_of(Standing standing) {
       break;
   }
   return "is being removed";
-}
-
-bool as_planned(const ClusterMap& map) {
-  return std::ranges::all_of(map.partitions, &Assignment::as_planned);
 }
 
 }  // namespace
@@ -46,7 +40,7 @@ void announce_changes(Context& context, const ClusterMap& new_map) {
     context.log(LogLevel::info, "{} now keeps the cluster map",
                 new_map.store.keeper ? new_map.name_of(*new_map.store.keeper) : "etcd");
   }
-  if (new_map.shared && as_planned(new_map) && !as_planned(old_map)) {
+  if (new_map.shared && new_map.as_planned() && !old_map.as_planned()) {
     context.log(LogLevel::info, "every partition is where the plan wants it (epoch {})",
                 raw(new_map.version.epoch));
   }

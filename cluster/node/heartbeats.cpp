@@ -9,9 +9,10 @@ constexpr std::size_t congestion_bytes = std::size_t{1} << 20;
 
 void Heartbeats::tick() {
   if (context_.peers.all().empty()) return;
-  // News goes out at once, so that nobody waits a whole interval to see the cluster settle.
-  const bool news =
-      reported_version_ != context_.map.version || (!reported_tidy_ && replicas_.tidy());
+  // Nobody should wait a whole interval to see the cluster settle, so news of that goes out at
+  // once.
+  const bool news = (reported_version_ != context_.map.version || !reported_tidy_) &&
+                    context_.map.as_planned() && replicas_.tidy();
   if (context_.now < due_at_ && !news) return;
   due_at_ = context_.now + context_.config.heartbeat_interval();
   const Report own_report = report();

@@ -5,6 +5,7 @@
 
 #include <functional>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "cluster/peers/config.hpp"
@@ -84,7 +85,10 @@ struct Context : View {
   std::size_t turn_bytes = 0;
   /// Copies that others are fetching from this node.
   TransferPace transfers_out;
-  /// Numbers the probes of all partitions.
+  /// The partitions that have a copy to send, and wait for their turn. Some may no longer.
+  std::set<Partition> awaiting_transfer;
+  std::uint64_t ticks = 0;
+  /// Numbers the probes, surveys and checks of all partitions.
   std::uint64_t last_round = 0;
 
   /// Whether a swap sent now would probably be answered.

@@ -49,7 +49,6 @@ class Peers {
   const Peer* find(MemberId id) const;
   Peer* find(MemberId id);
   const std::map<MemberId, Peer>& all() const { return peers_; }
-  std::map<MemberId, Peer>& all() { return peers_; }
 
   bool linked(MemberId id, Lane lane) const;
   /// How long this node has listened for it in vain. 0 for the node itself.

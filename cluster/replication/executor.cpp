@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "cluster/commands/survey.hpp"
+
 namespace henge::cluster {
 namespace {
 
@@ -11,7 +13,7 @@ constexpr std::size_t entry_bytes = std::size_t{256} << 10;
 constexpr std::size_t kept_buffer_bytes = std::size_t{1} << 20;
 
 std::string error_reply(const Error& error) {
-  return fmt::format("-ERR {}\r\n", error.message);
+  return net::error_reply("ERR " + error.message);
 }
 
 /// The end of an error about too few copies: the members that have no room for theirs.
@@ -45,7 +47,7 @@ void Executor::run_on_keys(bool writes, const Debt& debt, Command command) {
   context_.turn_bytes += keys.bytes_touched();
   if (keys.changed() && !std::exchange(open_, true)) {
     workshop_.open_entries.push_back(copy_.partition());
-    context_.agenda.wake(copy_.partition());
+    if (!followers_.empty()) context_.agenda.wake(copy_.partition());
   }
 
   const bool wrote = writes && keys.changed();
@@ -71,7 +73,9 @@ void Executor::run(const Request& request, const Debt& debt) {
 }
 
 bool Executor::enough_copies() const {
-  return context_.map[copy_.partition()].backups.size() + 1 >= context_.map.settings.min_replicas;
+  const std::uint32_t least = context_.map.settings.min_replicas;
+  // The usual case spares each write a cache miss in the map.
+  return least == 1 || context_.map[copy_.partition()].backups.size() + 1 >= least;
 }
 
 bool Executor::refuse(Access access, const Debt& debt) {
@@ -121,9 +125,9 @@ void Executor::release() {
 }
 
 void Executor::start_survey(const Request& request, const Debt& debt) {
-  const auto started = cluster::start_survey(request, context_.wall_time);
+  const auto started = commands::start_survey(request, context_.wall_time);
   if (!started) return debt.pay(error_reply(started.error()));
-  const std::shared_ptr<Survey>& survey = *started;
+  const std::shared_ptr<commands::Survey>& survey = *started;
   const std::uint64_t id = ++context_.last_round;
   jobs_->emplace(id, Job{debt});
   context_.commit();
@@ -183,11 +187,12 @@ std::string Executor::differing_copies(const Job& job) const {
   for (const auto& [member, value] : job.digests) {
     // A primary that cannot read its copy is no witness against the others.
     if (value && (value == own || !own)) continue;
-    const std::string name = context_.map.name_of(member);
-    names += fmt::format("${}\r\n{}\r\n", name.size(), name);
+    net::write_bulk(names, context_.map.name_of(member));
     ++count;
   }
-  return fmt::format("*{}\r\n{}", count, names);
+  std::string reply;
+  net::write_array(reply, count);
+  return reply + names;
 }
 
 void Executor::fail_until(Instant deadline, std::string_view reason) {

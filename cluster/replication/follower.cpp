@@ -61,6 +61,7 @@ void Follower::on(const Sealed& sealed) {
   // Replies for the open entry, if there is one, may already have been given.
   context_.commit();
   if (!in_sync_) joined_at_ = copy_.log().head().index;
+  sealed_tick_ = context_.ticks;
 }
 
 void Follower::on_lease(Instant asked_at, Duration length) {
@@ -100,7 +101,11 @@ void Follower::enter(State state) {
   state_ = state;
   if (!std::exchange(transferring_, false)) return;
   context_.transfers_out.finish();
-  context_.agenda.wake_all();
+  // If this one has lost interest, the next tick wakes them all.
+  if (const auto first = context_.awaiting_transfer.begin();
+      first != context_.awaiting_transfer.end()) {
+    context_.agenda.wake(context_.awaiting_transfer.extract(first).value());
+  }
 }
 
 void Follower::probe_again() {
@@ -121,7 +126,11 @@ void Follower::rebuild() {
   // While the log reaches back to the beginning, an empty copy will do, and is far cheaper.
   const bool from_files = !copy_.log().continues(Position{});
   // A damaged copy cannot be sent, and the follower would give up its own, older one for it.
-  if (from_files && (copy_.damaged() || !context_.transfers_out.may_start())) return;
+  if (from_files && copy_.damaged()) return;
+  if (from_files && !context_.transfers_out.may_start()) {
+    context_.awaiting_transfer.insert(copy_.partition());
+    return;
+  }
   enter(State::rebuilding);
   round_ = ++context_.last_round;
   sent_ = from_files ? copy_.log().head().index : Index{};

@@ -54,8 +54,11 @@ class Follower {
   bool whole() const { return state_ == State::streaming && !seal_at_; }
   /// Every entry has been sent, so the next message finds it at the head.
   bool sent_everything() const { return whole() && sent_ == copy_.log().head().index; }
-  /// It has everything that any reply has shown, and may be added to the in-sync set.
-  bool ready_to_join() const { return !in_sync_ && joined_at_ && has(*joined_at_) && leased(); }
+  /// It has everything that any reply has shown, and may be added to the in-sync set. That waits
+  /// for a tick, so that copies which are built close together share one change of the map.
+  bool ready_to_join() const {
+    return !in_sync_ && joined_at_ && has(*joined_at_) && leased() && context_.ticks > sealed_tick_;
+  }
   /// It is silent, stalled or beyond the reach of the log.
   bool failing() const;
 
@@ -96,6 +99,7 @@ class Follower {
   bool seal_sent_ = false;
   /// The head when replies began to wait for it.
   std::optional<Index> joined_at_;
+  std::uint64_t sealed_tick_ = 0;
 
   Instant lease_until_;
   Instant progress_at_;

@@ -17,8 +17,12 @@ Replicas::Replicas(Context& context, Duration earlier_lease)
 
 void Replicas::on_newer_map() {
   const std::uint64_t promotions = context_.counters.promotions;
+  backed_up_.clear();
   for (Slot& slot : slots_) {
     const Assignment& assignment = context_.map[slot.copy.partition()];
+    if (assignment.in_sync(context_.self) || assignment.wants(context_.self)) {
+      backed_up_[assignment.primary].push_back(slot.copy.partition());
+    }
     if (slot.term == assignment.term && slot.primary && context_.running) {
       slot.primary->on_newer_map();
     } else if (slot.term == assignment.term && slot.backup) {
@@ -92,15 +96,16 @@ void Replicas::on(MemberId from, const Grant& grant) {
 
 std::vector<Lease> Replicas::grant_leases(MemberId to) {
   std::vector<Lease> leases;
-  for (std::uint32_t number = 0; number < slots_.size(); ++number) {
-    if (context_.map.partitions[number].primary != to) continue;
-    Slot& slot = slots_[number];
-    if (slot.backup && slot.backup->grant_lease()) leases.push_back({Partition{number}, slot.term});
+  for (const Partition partition : backed_up_[to]) {
+    Slot& slot = slots_[raw(partition)];
+    if (slot.backup && slot.backup->grant_lease()) leases.push_back({partition, slot.term});
   }
   return leases;
 }
 
 void Replicas::tick() {
+  ++context_.ticks;
+  context_.awaiting_transfer.clear();
   context_.transfers_out.tick(context_.counters.executed, context_.config.tick_interval());
   for (const Partition partition : context_.storage.take_damaged()) {
     Slot& slot = slots_.at(raw(partition));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <map>
 #include <optional>
 #include <vector>
 
@@ -55,6 +56,8 @@ class Replicas {
   Instant earlier_leases_end_;
   Workshop workshop_;
   std::deque<Slot> slots_;
+  /// By primary, the partitions of which this node has a copy or is to have one.
+  std::map<MemberId, std::vector<Partition>> backed_up_;
 };
 
 }  // namespace henge::cluster

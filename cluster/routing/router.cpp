@@ -82,8 +82,9 @@ bool Router::on(MemberId from, const Forward& forward) {
 bool Router::run_at_once(const Request& request, const Debt& debt) {
   Primary* primary = replicas_.primary(request.partition);
   const Route& route = routes_[raw(request.partition)];
-  if (primary == nullptr || !route.waiting.empty() || !route.sent.empty() ||
-      !may_run(context_, *primary, request.access) ||
+  // The usual case spares each request a cache miss in the routes.
+  const bool first_in_line = idle() || (route.waiting.empty() && route.sent.empty());
+  if (primary == nullptr || !first_in_line || !may_run(context_, *primary, request.access) ||
       context_.queued_bytes > context_.config.queue_bytes) {
     return false;
   }

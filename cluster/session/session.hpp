@@ -2,8 +2,7 @@
 //
 // A connection's driver repeats these steps. The embedded API calls submit() in place of run().
 //   1. Without the lock, once the reader is empty: read into its space(), and call received().
-//   2. With the lock, after every read: run(reader). What stays in the reader waits for
-//   resume_needed().
+//   2. With the lock, after every read: run(reader). What it leaves waits for resume_needed().
 //   3. With the lock, after output_ready() and a successful Core::flush(): take_output().
 //   4. Without the lock: write it, then go to 3 again. Reading never waits for writing.
 #pragma once

@@ -20,7 +20,7 @@ void fuzz(std::string_view input) {
   cluster::Workbench workbench;
 
   const std::vector<std::string_view> survey{cluster::commands::survey_command, input};
-  static_cast<void>(cluster::start_survey({.arguments = survey}, now));
+  static_cast<void>(cluster::commands::start_survey({.arguments = survey}, now));
   static_cast<void>(cluster::commands::read_page(input));
 
   // A command is its row's number, a count of arguments, and each with its length.

@@ -2,7 +2,6 @@
 
 #include <catch2/catch.hpp>
 
-#include "cluster/commands/execute.hpp"
 #include "cluster/commands/table.hpp"
 #include "net/codec.hpp"
 

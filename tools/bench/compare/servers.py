@@ -25,10 +25,12 @@ def output_of(*command: object) -> str:
 
 def wait_for(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + PATIENCE_SECONDS
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"still waiting after {PATIENCE_SECONDS} s")
-        time.sleep(0.02)
+    while (asked := time.monotonic()) < deadline:
+        if condition():
+            return
+        # A costly question, such as the status of 4,096 partitions, must not become the load.
+        time.sleep(min(max(0.02, 4 * (time.monotonic() - asked)), 0.2))
+    raise TimeoutError(f"still waiting after {PATIENCE_SECONDS} s")
 
 
 def seconds_of(action: Callable[[], object]) -> float:

@@ -3,9 +3,10 @@
 //   embedded_bench node|bare DIR KEYS MEMORY_MIB OPERATIONS
 //
 // It loads the keys, then reads and overwrites OPERATIONS of them at random, and prints the three
-// rates per second.
+// rates per second and the peak resident memory in MiB.
 #include <fmt/core.h>
 #include <rocksdb/write_batch.h>
+#include <sys/resource.h>
 
 #include <chrono>
 #include <random>
@@ -129,7 +130,9 @@ void measure(Side side, std::uint64_t keys, std::uint64_t operations) {
   });
   const double overwrite =
       rate_of(operations, [&](std::uint64_t step) { write(step, random() % keys); });
-  fmt::print("{:.0f} {:.0f} {:.0f}\n", load, read, overwrite);
+  rusage usage{};
+  ::getrusage(RUSAGE_SELF, &usage);
+  fmt::print("{:.0f} {:.0f} {:.0f} {}\n", load, read, overwrite, usage.ru_maxrss >> 10);
 }
 
 }  // namespace

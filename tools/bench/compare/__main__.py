@@ -16,7 +16,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="tools/dev bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(groups))
     parser.add_argument("--rounds", type=int, default=3, help="3 by default")
-    parser.add_argument("--svg", type=Path, help="draw the rows that compare with Redis")
+    parser.add_argument("--svg", type=Path, help="draw the goals that compare with Redis")
     flags = parser.parse_args()
     if unknown := set(flags.names) - set(groups):
         parser.error(f"there is no experiment {min(unknown)}")
@@ -33,7 +33,7 @@ def main() -> None:
                 print(row.line(), flush=True)
                 rows.append(row)
     if flags.svg:
-        flags.svg.write_text(chart([row for row in rows if row.against == "Redis"]))
+        flags.svg.write_text(chart([row for row in rows if row.against == "Redis" and row.goal]))
 
 
 main()

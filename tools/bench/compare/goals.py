@@ -44,11 +44,18 @@ def unpipelined() -> Iterator[Row]:
 
 def synced() -> Iterator[Row]:
     load = Load(requests=150_000, pipeline=1)
+
+    def rate_and_cost(server: Server) -> tuple[float, float]:
+        before = server.cpu_seconds()
+        rate = load.run(server, "set").per_second
+        return rate, (server.cpu_seconds() - before) * MILLION / load.requests
+
     with Lab() as lab:
-        redis = load.run(lab.redis("--appendfsync", "always"), "set").per_second
+        redis = rate_and_cost(lab.redis("--appendfsync", "always"))
     with Lab() as lab:
-        henge = load.run(lab.cluster(1, "--sync", "always"), "set").per_second
-    yield Row("SET, no pipeline, sync always", "/s", henge, redis, "Redis", 1)
+        henge = rate_and_cost(lab.cluster(1, "--sync", "always"))
+    yield Row("SET, no pipeline, sync always", "/s", henge[0], redis[0], "Redis", 1)
+    yield Row("The same, server CPU for each", "µs", henge[1], redis[1], "Redis")
 
 
 def library() -> Iterator[Row]:
@@ -115,6 +122,7 @@ def beyond_memory() -> Iterator[Row]:
         peak = server.memory_mib("VmHWM")
     yield Row("Data 10x memory, embedded get", "/s", node[1], bare[1], "RocksDB", 0.6)
     yield Row("Data 10x memory, embedded overwrite", "/s", node[2], bare[2], "RocksDB", 0.6)
+    yield Row("Data 10x memory, embedded, peak resident", "MiB", node[3], bare[3], "RocksDB")
     yield Row("Data 10x memory, peak resident", "MiB", peak, 1.25 * memory_mib + 64, "the limit", 1)
 
 

@@ -68,4 +68,15 @@ def more_nodes() -> Iterator[Row]:
     yield Row("19 to 20 nodes, 1M keys", "s", last_join_seconds(20), last_join_seconds(4), "3 to 4")
 
 
-EXPERIMENTS: list[Experiment] = [more_keys_and_partitions, other_loads, more_nodes]
+def more_threads() -> Iterator[Row]:
+    def rates(load: Load, threads: int) -> list[float]:
+        with Lab() as lab:
+            server = lab.cluster(1, "--threads", threads)
+            return [load.run(server, command).per_second for command in COMMANDS]
+
+    for name, load in [("pipeline 32", Load()), ("no pipeline", Load(200_000, pipeline=1))]:
+        for command, two, one in zip(COMMANDS, rates(load, 2), rates(load, 1)):
+            yield Row(f"2 threads: {command.upper()}, {name}", "/s", two, one, "1 thread")
+
+
+EXPERIMENTS: list[Experiment] = [more_keys_and_partitions, other_loads, more_nodes, more_threads]

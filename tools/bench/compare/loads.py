@@ -86,7 +86,7 @@ def latency_during(server: Server, rate: int, action: Callable[[], object]) -> L
 
 
 def embedded(side: str, keys: int, memory_mib: int, operations: int) -> list[float]:
-    """The rates at which `side`, "node" or "bare", loads, reads and overwrites."""
+    """The rates at which `side`, "node" or "bare", loads, reads and overwrites; its peak MiB."""
     with Lab() as lab:
         program = BUILD / "tools" / "embedded_bench"
         rates = output_of(program, side, lab.directory(), keys, memory_mib, operations)

@@ -3,6 +3,8 @@
 #include <sys/resource.h>
 #include <catch2/catch.hpp>
 
+#include <map>
+
 #include "tests/support/cluster.hpp"
 #include "tests/support/serving.hpp"
 

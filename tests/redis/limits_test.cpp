@@ -39,7 +39,10 @@ Server& start_without_spare_addresses(Cluster& cluster) {
 
 /// A node that is killed if it maps 2 GiB more than it started with.
 struct CappedNode {
-  CappedNode() : cluster({.flags = {"--memory", "256MiB"}}) { cap_memory(node.process()); }
+  explicit CappedNode(const Strings& flags = {})
+      : cluster({.flags = Strings{"--memory", "256MiB"} + flags}) {
+    cap_memory(node.process());
+  }
 
   void check_peak_below(std::size_t mebibytes) const {
     test::check_peak_below(node.process(), mebibytes);
@@ -230,15 +233,12 @@ TEST_CASE_METHOD(CappedNode, "a transaction that never ends is refused at its li
   check_peak_below(768);
 }
 
-TEST_CASE_METHOD(CappedNode, "small commands that each rewrite a large value cost bounded memory") {
-  say("SETRANGE k 4000000 x");
-  const auto replies = say.pipeline(std::vector(250, Strings{"APPEND", "k", "x"}));
-  // On a slow disk some wait too long for their turn.
-  const auto applied = std::ranges::count_if(
-      replies, [](const std::string& reply) { return !reply.starts_with("-TRYAGAIN"); });
-  CHECK(applied > 100);
-  CHECK(say("STRLEN k") == std::to_string(4'000'001 + applied));
-  check_peak_below(768);
+TEST_CASE("small commands that each rewrite a large value cost bounded memory") {
+  // However slow the machine is, none of them waits too long for its turn.
+  CappedNode capped({"--request-timeout", "90s"});
+  capped.say("SETRANGE k 4000000 x");
+  CHECK(capped.say.pipeline(std::vector(250, Strings{"APPEND", "k", "x"})).back() == "4000251");
+  capped.check_peak_below(768);
 }
 
 }  // namespace

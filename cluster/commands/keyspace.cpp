@@ -90,6 +90,13 @@ bool apply_effects(engine::Storage& storage, Partition partition, std::string_vi
   return true;
 }
 
+void prefetch_effects(engine::Storage& storage, std::string_view effects) {
+  Effect effect;
+  for (net::Decoder decoder(effects); decoder.read(effect);) {
+    storage.prefetch(engine::Key::of(effect.key).hash);
+  }
+}
+
 bool only_erases(std::string_view effects) {
   Effect effect;
   for (net::Decoder decoder(effects); decoder.read(effect);) {

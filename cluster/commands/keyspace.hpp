@@ -68,6 +68,8 @@ class Keyspace {
 
 /// Stages effects that a Keyspace recorded. Stages nothing and returns false if they are malformed.
 bool apply_effects(engine::Storage& storage, Partition partition, std::string_view effects);
+/// A hint that apply_effects() will soon be called.
+void prefetch_effects(engine::Storage& storage, std::string_view effects);
 bool only_erases(std::string_view effects);
 
 }  // namespace henge::cluster

@@ -4,6 +4,7 @@
 
 #include "cluster/node/announce.hpp"
 #include "cluster/node/heartbeats.hpp"
+#include "cluster/node/inbox.hpp"
 #include "cluster/node/keeper.hpp"
 #include "cluster/node/proposer.hpp"
 #include "cluster/node/status.hpp"
@@ -284,10 +285,11 @@ bool Core::receive(MemberId peer, Lane lane, std::string_view frame) {
   if (parts_->stopped || !context.peers.linked(peer, lane)) return true;
   parts_->read_clocks();
   context.peers.find(peer)->heard_at = context.now;
-  for (Message message; !frame.empty();) {
-    if (!take_message(frame, message) || !parts_->on(peer, message)) return false;
+  Inbox inbox(frame, context.storage);
+  while (const Message* message = inbox.next()) {
+    if (!parts_->on(peer, *message)) return false;
   }
-  return true;
+  return !inbox.malformed();
 }
 
 void Core::offer(ClusterMap map) {

@@ -3,7 +3,7 @@
 
 #include <boost/endian/conversion.hpp>
 
-#include <cstring>
+#include <algorithm>
 #include <string>
 #include <string_view>
 
@@ -21,7 +21,7 @@ void append_field(std::string& out, Number number) {
 template <class Number>
 Number take_field(std::string_view& in) {
   Number big{};
-  std::memcpy(&big, in.data(), sizeof big);
+  std::copy_n(in.begin(), sizeof big, reinterpret_cast<char*>(&big));
   in.remove_prefix(sizeof big);
   return boost::endian::big_to_native(big);
 }

@@ -1,6 +1,7 @@
 #include "tests/simulation/world.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 namespace henge::simulation {
 namespace {
@@ -37,9 +38,9 @@ void World::found_grown(const cluster::Settings& settings, std::uint32_t nodes) 
   for (Machine& each : machines) map.find(each.id())->incarnation = each.next_incarnation();
   // Each dials the higher ids as it starts. So all links come up within a few turns, each of which
   // visits every partition.
-  for (auto each = machines.rbegin(); each != machines.rend(); ++each) {
-    each->install(map);
-    each->start();
+  for (Machine& each : std::views::reverse(machines)) {
+    each.install(map);
+    each.start();
   }
 }
 

@@ -127,9 +127,10 @@ def beyond_memory() -> Iterator[Row]:
 
 
 def idle() -> Iterator[Row]:
-    seconds = 5
+    seconds = 15  # The kernel counts in hundredths of a second.
     with Lab() as lab:
         lab.cluster(3)
+        time.sleep(2)  # The files of the copies that have moved are still being deleted.
         before = [node.cpu_seconds() for node in lab.nodes]
         time.sleep(seconds)
         used = max(node.cpu_seconds() - start for node, start in zip(lab.nodes, before))

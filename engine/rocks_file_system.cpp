@@ -17,7 +17,10 @@ class RocksFileSystem::Journal final : public rocksdb::FSWritableFileOwnerWrappe
       : FSWritableFileOwnerWrapper(std::move(file)), files_(files), is_log_(is_log) {}
 
   Status Append(const rocksdb::Slice& data, const Options& options, Debug* debug) override {
-    return guard([&] { return target()->Append(data, options, debug); });
+    return guard([&] {
+      unsynced_ = true;
+      return target()->Append(data, options, debug);
+    });
   }
   Status Append(const rocksdb::Slice& data, const Options& options,
                 const rocksdb::DataVerificationInfo& /*checksum*/, Debug* debug) override {
@@ -32,10 +35,10 @@ class RocksFileSystem::Journal final : public rocksdb::FSWritableFileOwnerWrappe
     });
   }
   Status Sync(const Options& options, Debug* debug) override {
-    return guard([&] { return target()->Sync(options, debug); });
+    return guard([&] { return note_sync(target()->Sync(options, debug)); });
   }
   Status Fsync(const Options& options, Debug* debug) override {
-    return guard([&] { return target()->Fsync(options, debug); });
+    return guard([&] { return note_sync(target()->Fsync(options, debug)); });
   }
 
  private:
@@ -43,13 +46,23 @@ class RocksFileSystem::Journal final : public rocksdb::FSWritableFileOwnerWrappe
   Status guard(Operation operation) {
     Status status = files_.log_failure();
     if (status.ok()) status = operation();
+    if (!status.ok() && !is_log_ && unsynced_) {
+      files_.manifest_in_doubt_ = true;
+      files_.note_log_failure(status);  // Only a reopening ends the doubt.
+    }
     if (status.ok() || !is_log_) return status;
     files_.note_log_failure(std::move(status));
     return Status::OK();
   }
 
+  Status note_sync(Status status) {
+    if (status.ok()) unsynced_ = false;
+    return status;
+  }
+
   RocksFileSystem& files_;
   const bool is_log_;
+  std::atomic<bool> unsynced_ = false;
 };
 
 RocksFileSystem::Status RocksFileSystem::log_failure() const {
@@ -77,6 +90,15 @@ RocksFileSystem::Status RocksFileSystem::NewWritableFile(
     *file = std::make_unique<Journal>(std::move(*file), *this, is_log);
   }
   return status;
+}
+
+/// RocksDB deletes the table files of a change that has failed, and then cannot open if the
+/// MANIFEST names them. The next opening deletes those that it does not name.
+RocksFileSystem::Status RocksFileSystem::DeleteFile(const std::string& path,
+                                                    const rocksdb::IOOptions& options,
+                                                    rocksdb::IODebugContext* debug) {
+  if (manifest_in_doubt_ && path.ends_with(".sst")) return Status::OK();
+  return target()->DeleteFile(path, options, debug);
 }
 
 /// An import records its links in the MANIFEST without having synced them.

@@ -19,15 +19,19 @@ class RocksFileSystem final : public rocksdb::FileSystemWrapper {
       : FileSystemWrapper(disk), syncs_follow_(syncs_follow) {}
   const char* Name() const override { return "henge.RocksFileSystem"; }
 
-  /// The first failure to write or sync a write-ahead log. Look at it after each write and sync.
+  /// The first failure to write or sync a write-ahead log or the MANIFEST. Look at it after each
+  /// write and sync.
   ///
-  /// RocksDB is not told, as it aborts when another thread syncs a log that has just failed.
-  /// Instead nothing more reaches any log or the MANIFEST, so the disk stays as a crash leaves it.
+  /// RocksDB is not told of a log's, as it aborts when another thread syncs a log that has just
+  /// failed. Instead nothing more reaches any log or the MANIFEST, so the disk stays as a crash
+  /// leaves it.
   Status log_failure() const;
 
   Status NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
                          std::unique_ptr<rocksdb::FSWritableFile>* file,
                          rocksdb::IODebugContext* debug) override;
+  Status DeleteFile(const std::string& path, const rocksdb::IOOptions& options,
+                    rocksdb::IODebugContext* debug) override;
   Status LinkFile(const std::string& from, const std::string& to, const rocksdb::IOOptions& options,
                   rocksdb::IODebugContext* debug) override;
 
@@ -38,6 +42,8 @@ class RocksFileSystem final : public rocksdb::FileSystemWrapper {
 
   const bool syncs_follow_;
   std::atomic<bool> log_failed_ = false;
+  /// A change that RocksDB takes for failed may be in the MANIFEST all the same.
+  std::atomic<bool> manifest_in_doubt_ = false;
   mutable std::mutex mutex_;
   Status log_failure_;
 };

@@ -142,6 +142,22 @@ TEST_CASE_METHOD(Pair, "a copy with no mark, or with no room for it, is not impo
   CHECK_NOTHROW(target.create(first));
 }
 
+TEST_CASE_METHOD(Pair, "a storage reopens whichever sync of the MANIFEST fails an import") {
+  target.create(second);
+  target.seal(second);
+  const Records own = target.fill(second, 10);
+  source.fill(first, 100);
+  target.disk->manifest_syncs_left = GENERATE(0, 1, 2);
+  REQUIRE_FALSE(deliver(target, pack(source, at(1))));
+  target.disk->manifest_syncs_left = std::numeric_limits<int>::max();
+  target.put(second, "late", record_of("refused"));
+  CHECK_FALSE(target->commit());
+  target.close();
+  target.open();
+  CHECK(target->found_copies().size() == 1);
+  CHECK((*target.scan(second) == own));
+}
+
 TEST_CASE_METHOD(Pair, "a copy that lacks a file is not shipped") {
   source.fill(first, 100);
   source.flush(first);

@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <filesystem>
+#include <limits>
 #include <map>
 #include <mutex>
 
@@ -62,6 +63,8 @@ class TestDisk final : public rocksdb::FileSystemWrapper {
 
   std::atomic<std::uint64_t> free_bytes = std::uint64_t{1} << 40;
   std::atomic<bool> syncs_fail = false;
+  /// Once it is used up, every sync of a MANIFEST fails.
+  std::atomic<int> manifest_syncs_left = std::numeric_limits<int>::max();
   std::atomic<std::uint64_t> syncs = 0;
 
  private:
@@ -72,7 +75,10 @@ class TestDisk final : public rocksdb::FileSystemWrapper {
 
     Status Fsync(const Options& options, Debug* debug) override { return Sync(options, debug); }
     Status Sync(const Options& /*options*/, Debug* /*debug*/) override {
-      if (disk_.syncs_fail) return Status::IOError("the test's disk has failed");
+      const bool is_manifest = path_.find("MANIFEST-") != std::string::npos;
+      if (disk_.syncs_fail || (is_manifest && --disk_.manifest_syncs_left < 0)) {
+        return Status::IOError("the test's disk has failed");
+      }
       const std::lock_guard lock(disk_.mutex_);
       std::error_code deleted;
       const auto size = std::filesystem::file_size(path_, deleted);

@@ -3,6 +3,7 @@
 
 #include "tests/support/faults.hpp"
 #include "tests/support/keys.hpp"
+#include "tests/support/memory.hpp"
 #include "tests/support/noise.hpp"
 
 namespace henge::test {
@@ -36,7 +37,12 @@ TEST_CASE("a primary that is cut off shows nothing stale and acknowledges nothin
 }
 
 TEST_CASE("a value of the largest size crosses a slow link without a failover") {
-  Wired wired({.partitions = 2, .replicas = 1});
+  // A sanitizer makes copying the value several times slower. The timeout and the link slow with
+  // it.
+  const std::size_t timeout_seconds = sanitized ? 6 : 2;
+  Wired wired({.partitions = 2,
+               .replicas = 1,
+               .flags = {"--failure-timeout", std::to_string(timeout_seconds) + "s"}});
   wired.add("a");
   const std::string value = noise(std::size_t{64} << 20);
   const Strings keys = key_per_partition(2, "big");
@@ -45,7 +51,7 @@ TEST_CASE("a value of the largest size crosses a slow link without a failover") 
   const auto terms_before = wired.cluster.settle().terms;
 
   // Twice the failure timeout for each value, first in a move and then in the log.
-  wired.switchboard.limit_rate(value.size() / 4);
+  wired.switchboard.limit_rate(value.size() / (2 * timeout_seconds));
   wired.add("b");
   REQUIRE(wired.cluster.henge({"set-replicas", "2"}).status == 0);
   const Status moved = wired.cluster.settle();

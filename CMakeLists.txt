@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(henge VERSION 0.1.0 LANGUAGES CXX
+project(henge VERSION 0.2.0 LANGUAGES CXX
         DESCRIPTION "An embeddable, persistent, linearizable key-value store that rebalances itself")
 
 option(HENGE_TOOLS "Build the henge program; the tests need it" ${PROJECT_IS_TOP_LEVEL})

@@ -14,6 +14,10 @@
 
 namespace henge::engine {
 
+/// The storage gives this note a value when it opens with a damaged log, which may have cost it
+/// other notes that had been synced. Its user empties it when that no longer matters.
+inline constexpr std::string_view notes_lost_note = "notes-lost";
+
 /// A copy of a partition that was found whole when the storage opened.
 struct FoundCopy {
   Partition partition{};

@@ -48,7 +48,7 @@ henge_precompile(henge_harness <thread>)
 target_compile_options(henge_harness PRIVATE -O0)
 target_compile_definitions(henge_harness PRIVATE HENGE_PROGRAM="$<TARGET_FILE:henge_program>")
 target_link_libraries(henge_harness PUBLIC henge_test_main henge_cli henge_history
-                                    PRIVATE PkgConfig::rocksdb)
+                                    PRIVATE PkgConfig::rocksdb Boost::json)
 
 # The tests of a folder are in the folder of the same name here.
 henge_test(engine_tests FOLDERS engine engine/rocks LINK henge_rocks PkgConfig::rocksdb)

@@ -91,6 +91,10 @@ Result<void> Store::set_replicas(std::uint32_t replicas) {
   return change(*channel_, {"HENGE", "SET-REPLICAS", std::to_string(replicas)});
 }
 
+Result<void> Store::set_keepers(std::uint32_t keepers) {
+  return change(*channel_, {"HENGE", "SET-KEEPERS", std::to_string(keepers)});
+}
+
 Result<void> Store::move_keeper(std::string_view member) {
   return change(*channel_, {"HENGE", "KEEPER", "MOVE", member});
 }

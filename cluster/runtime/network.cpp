@@ -42,6 +42,12 @@ void Network::start(const cluster::Introduction& self,
   transfers_.use(storage);
 }
 
+Result<void> Network::listen() {
+  if (listening_) return {};
+  listening_ = true;
+  return acceptor_.open(*listener_);
+}
+
 void Network::stop() {
   loop_.stop();
   transfers_.stop();
@@ -52,7 +58,12 @@ net::Task<> Network::serve_peer(net::Wire& wire, std::uint32_t protocol) {
   co_await wire.receive(hello, max_greeting_bytes);
   if (hello.purpose > Purpose::join) throw net::Failure(Errc::corruption, "its hello is malformed");
   if (hello.purpose == Purpose::join) {
-    co_await serve_joiner(wire, shared_, loop_);
+    const EmptyNode empty{empty_id_, address_};
+    if (empty.id == MemberId{}) {
+      co_await serve_joiner(wire, protocol, shared_, loop_);
+    } else if (protocol >= cluster::majority_level) {
+      co_await say_empty(wire, empty);
+    }
     co_return;
   }
   const GreetedPeer met = co_await greeter_.answer(wire, protocol, std::move(hello));

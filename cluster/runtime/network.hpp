@@ -3,7 +3,9 @@
 // requests.
 #pragma once
 
+#include <atomic>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -32,7 +34,10 @@ class Network {
 
   /// In the turn that starts a core.
   void start(const cluster::Introduction& self, const std::weak_ptr<engine::RocksStorage>& storage);
-  Result<void> listen() { return acceptor_.open(*listener_); }
+  /// It may be called again.
+  Result<void> listen();
+  /// From any thread: while it is set, joiners are told that this node is in no cluster.
+  void set_empty(std::optional<MemberId> id) { empty_id_ = id.value_or(MemberId{}); }
   /// From any thread: there may be members to dial.
   void reconsider() { dialer_.reconsider(); }
   /// Ends its threads.
@@ -48,6 +53,8 @@ class Network {
   net::Loop loop_;
   std::unique_ptr<net::Listener> listener_;
   std::string address_;
+  bool listening_ = false;
+  std::atomic<MemberId> empty_id_{};
   Greeter greeter_;
   Dialer dialer_;
   Transfers transfers_;

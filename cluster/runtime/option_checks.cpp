@@ -41,6 +41,9 @@ Result<void> check_amounts(const NodeOptions& options) {
   if (options.repair_after < 0ms || options.repair_after > longest_repair_after) {
     return invalid("repair-after must be from 0 to {} days", longest_repair_after.count());
   }
+  if (const auto keepers = options.keepers.value_or(1); keepers % 2 == 0 || keepers > 5) {
+    return invalid("keepers must be 1, 3 or 5, not {}", keepers);
+  }
   if (options.scrub_interval < 0ms) return invalid("scrub-interval must not be negative");
   return {};
 }
@@ -50,6 +53,7 @@ Result<void> check_etcd(const NodeOptions& options) {
   if (options.etcd.empty()) {
     return options.etcd_prefix ? invalid("--etcd-prefix needs --etcd") : Result<void>{};
   }
+  if (options.keepers) return invalid("a cluster that uses --etcd has no --keepers");
   cluster::EtcdSettings settings{options.etcd};
   if (options.etcd_prefix) settings.prefix = *options.etcd_prefix;
   return check_etcd_settings(settings);

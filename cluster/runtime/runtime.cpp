@@ -1,5 +1,6 @@
 #include "cluster/runtime/runtime.hpp"
 
+#include <algorithm>
 #include <mutex>
 #include <thread>
 
@@ -14,9 +15,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// How long closing waits for open requests to be answered, and then for the replies to be written.
-constexpr std::chrono::milliseconds time_to_finish = 2s;
+// How long closing waits to hand over, for open requests to be answered (with the time that the
+// handover has left over), and for the replies to be written.
+constexpr std::chrono::milliseconds time_to_hand_over = 2s;
+constexpr std::chrono::milliseconds time_to_finish = 1s;
 constexpr std::chrono::milliseconds time_to_write = 1s;
+
+/// A client that keeps the map reads it anew within this, and so turns to the new primaries.
+constexpr std::chrono::milliseconds notice_to_clients = 400ms;
 
 /// The pause before a failed storage is reopened doubles between these.
 constexpr std::chrono::milliseconds first_repair_pause = 100ms;
@@ -29,12 +35,12 @@ class Runtime::Parts {
   explicit Parts(NodeOptions given) : options(std::move(given)) {}
   ~Parts() { close(); }
 
-  Result<void> open(std::string_view default_listen) {
+  Result<void> open(const Launch& launch) {
     // First, so that a port that cannot be had leaves no half-made member behind.
     auto http = bind_http(options);
     if (!http) return http.error();
     http_ = std::move(*http);
-    auto started = start_up(host, options, default_listen);
+    auto started = start_up(host, options, launch);
     if (!started) return started.error();
     name = std::move(*started);
     if (host.network() != nullptr) address = host.network()->address();
@@ -65,14 +71,38 @@ class Runtime::Parts {
   std::string address;
 
  private:
+  void hand_over() {
+    std::optional<cluster::Version> before;
+    if (const SharedCore::Turn turn(shared); shared.is_open()) {
+      before = shared.core()->map().version;
+      shared.core()->begin_stop();
+      shared.flush();
+    }
+    if (!before) return;
+    const auto done = [this] { return !shared.is_open() || shared.core()->handed_over(); };
+    if (!shared.wait_until(done, time_to_hand_over)) {
+      return shared.log(LogLevel::warning, "stops before it has handed everything over");
+    }
+    const auto routes_by_map = [](const auto& entry) { return entry.second->routes_by_map; };
+    shared.wait_until(
+        [&] {
+          return !shared.is_open() || shared.core()->map().version == before ||
+                 std::ranges::none_of(shared.sessions().clients(), routes_by_map);
+        },
+        notice_to_clients);
+  }
+
   void wind_down() {
+    const auto finish_by = std::chrono::steady_clock::now() + time_to_hand_over + time_to_finish;
+    hand_over();
     {
       const SharedCore::Turn turn(shared);
       embedded.close_idle();
       shared.begin_closing();
     }
     shared.wait_until([this] { return shared.core() == nullptr || shared.core()->idle(); },
-                      time_to_finish);
+                      std::chrono::duration_cast<std::chrono::milliseconds>(
+                          finish_by - std::chrono::steady_clock::now()));
     if (const SharedCore::Turn turn(shared); shared.core() != nullptr) {
       shared.core()->stop();
       shared.flush();
@@ -106,11 +136,10 @@ class Runtime::Parts {
   std::once_flag closed_;
 };
 
-Result<std::unique_ptr<Runtime>> Runtime::open(NodeOptions options,
-                                               std::string_view default_listen) try {
+Result<std::unique_ptr<Runtime>> Runtime::open(NodeOptions options, const Launch& launch) try {
   if (auto valid = check_options(options); !valid) return valid.error();
   auto parts = std::make_unique<Parts>(std::move(options));
-  if (auto opened = parts->open(default_listen); !opened) return opened.error();
+  if (auto opened = parts->open(launch); !opened) return opened.error();
   return std::unique_ptr<Runtime>(new Runtime(std::move(parts)));
 } catch (const std::runtime_error& error) {
   // Threads and event loops throw when the system has no more of them to give.

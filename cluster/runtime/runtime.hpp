@@ -4,6 +4,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -16,14 +17,21 @@
 
 namespace henge::runtime {
 
+/// What `henge serve` adds to a node's options.
+struct Launch {
+  /// With no `listen` the node takes the address that it last had, or this one. If this is empty
+  /// too, it opens no socket.
+  std::string_view default_listen;
+  /// Asked again and again while a new node waits for the others in its list of seeds.
+  std::function<bool()> interrupted;
+};
+
 /// Thread-safe. It installs no signal handler and has no global state.
 class Runtime {
  public:
   /// Founds, joins or restarts. Returns once the node listens and, if it is alone, serves: a
-  /// restarted member does not wait for its peers. With no `options.listen` it opens no socket,
-  /// unless there is a `default_listen`: then it takes the address that it last had, or that one.
-  static Result<std::unique_ptr<Runtime>> open(NodeOptions options,
-                                               std::string_view default_listen = {});
+  /// restarted member does not wait for its peers.
+  static Result<std::unique_ptr<Runtime>> open(NodeOptions options, const Launch& launch = {});
   /// Closes it. No other call may be under way.
   ~Runtime();
 
@@ -41,8 +49,8 @@ class Runtime {
   /// has ended must still be closed.
   std::optional<Result<void>> wait_for_end(std::chrono::milliseconds timeout);
 
-  /// Finishes the open requests if it can do so soon, syncs, and frees the port and the directory.
-  /// The node stays a member. Later calls get Errc::closed. It may be called again.
+  /// Hands over and finishes the open requests if it can do so soon, syncs, and frees the port and
+  /// the directory. The node stays a member. Later calls get Errc::closed. It may be called again.
   void close();
 
  private:

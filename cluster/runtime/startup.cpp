@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "cluster/runtime/network.hpp"
+#include "cluster/runtime/peers/discovery.hpp"
 
 namespace henge::runtime {
 namespace {
@@ -13,7 +14,7 @@ using cluster::ClusterMap;
 
 /// How long --join and --etcd are tried, so that a script may start everything together.
 constexpr std::chrono::milliseconds patience_to_reach = 5s;
-/// Admission takes a swap of the map, and so may have to ride out a busy or moving keeper.
+/// Admission takes a swap of the map, and so may have to ride out a change of keepers.
 constexpr std::chrono::milliseconds patience_to_be_admitted = 20s;
 /// All that a restart waits for a --join that neither answers nor refuses.
 constexpr std::chrono::milliseconds patience_to_fetch_maps = 2s;
@@ -56,11 +57,12 @@ Result<ClusterMap> fetch_map_to_join(Joiner& joining, const cluster::Member& joi
   }
 }
 
+bool contradicts_keepers(const NodeOptions& options, const ClusterMap& map) {
+  return map.store.keeper && options.keepers.value_or(map.seats.wanted) != map.seats.wanted;
+}
+
 Result<void> join(SystemHost& host, const NodeOptions& options,
                   const std::vector<std::string>& seeds) {
-  if (host.network() == nullptr) {
-    return Error{Errc::invalid_argument, "a node that joins others needs an address to listen on"};
-  }
   Directory& directory = host.directory();
   Identity& identity = directory.identity;
   const cluster::Member joiner = new_member(options, identity.self.id, address_of(host));
@@ -68,6 +70,10 @@ Result<void> join(SystemHost& host, const NodeOptions& options,
   auto trial = fetch_map_to_join(joining, joiner);
   if (!trial) return trial.error();
   if (auto agreed = check_founding(options, identity, *trial); !agreed) return agreed;
+  if (contradicts_keepers(options, *trial)) {
+    return Error{Errc::refused, fmt::format("--keepers {} contradicts the cluster, which has {}",
+                                            *options.keepers, trial->seats.wanted)};
+  }
   if (auto allowed = admit(*trial, joiner); !allowed) return allowed;
   if (!trial->store.keeper) {
     if (auto usable = host.etcd().check(*trial, patience_to_reach); !usable) return usable;
@@ -87,29 +93,56 @@ Result<void> join(SystemHost& host, const NodeOptions& options,
   return {};
 }
 
+/// A node that is among its own seeds may have to found the cluster, and never gives up on them.
+Result<void> join_or_found(SystemHost& host, const NodeOptions& options,
+                           const std::vector<std::string>& seeds, const Launch& launch) {
+  if (host.network() == nullptr) {
+    return Error{Errc::invalid_argument, "a node that joins others needs an address to listen on"};
+  }
+  Discovery discovery(*host.network(), host.shared(), host.directory().identity.self.id, seeds);
+  while (true) {
+    const auto verdict = discovery.run(launch.interrupted);
+    if (!verdict) return verdict.error();
+    if (*verdict == Discovery::Verdict::found) return found(host, options);
+    auto joined = join(host, options, seeds);
+    if (joined || joined.error().code != Errc::io || !discovery.is_listed()) return joined;
+    host.shared().log(LogLevel::warning, "{}", joined.error().message);
+  }
+}
+
 /// A used directory needs no --join, but one that leads only to strangers is a mistake.
 Result<void> check_seeds(SystemHost& host, const NodeOptions& options) {
   if (host.network() == nullptr) return {};
   const ClusterMap& own = *host.directory().map;
-  const auto answers = host.network()->joiner_for(options.join).fetch_maps(patience_to_fetch_maps);
-  const auto ours = [&](const auto& answer) { return answer.second.cluster == own.cluster; };
-  if (answers.empty() || std::ranges::any_of(answers, ours)) return {};
-  const auto& [seed, theirs] = answers.front();
-  return Error{
-      Errc::refused,
-      fmt::format("{} belongs to another cluster ({}) than the node at {} ({}): to join "
-                  "that one, use an empty directory",
-                  options.dir.string(), to_string(own.cluster), seed, to_string(theirs.cluster))};
+  const auto answers = host.network()->joiner_for(options.join).ask_all(patience_to_fetch_maps);
+  Result<void> verdict;
+  for (std::size_t i = 0; i < answers.size(); ++i) {
+    const auto* theirs = answers[i] ? std::get_if<ClusterMap>(&*answers[i]) : nullptr;
+    if (theirs == nullptr) continue;
+    if (theirs->cluster == own.cluster) return {};
+    verdict =
+        Error{Errc::refused,
+              fmt::format("{} belongs to another cluster ({}) than the node at {} ({}): to join "
+                          "that one, use an empty directory",
+                          options.dir.string(), to_string(own.cluster), options.join[i],
+                          to_string(theirs->cluster))};
+  }
+  return verdict;
 }
 
-Result<void> obtain_map(SystemHost& host, const NodeOptions& options) {
+Result<void> obtain_map(SystemHost& host, const NodeOptions& options, const Launch& launch) {
   const Directory& directory = host.directory();
   if (directory.map) {
     const auto agreed = check_founding(options, directory.identity, *directory.map);
+    if (contradicts_keepers(options, *directory.map)) {
+      host.shared().log(LogLevel::warning,
+                        "--keepers {} is ignored, as the cluster has {}: see `henge set-keepers`",
+                        *options.keepers, directory.map->seats.wanted);
+    }
     return agreed ? check_seeds(host, options) : agreed;
   }
   const auto seeds = options.join.empty() ? directory.identity.joining : options.join;
-  return seeds.empty() ? found(host, options) : join(host, options, seeds);
+  return seeds.empty() ? found(host, options) : join_or_found(host, options, seeds, launch);
 }
 
 Result<std::string> start_core(SystemHost& host, const NodeOptions& options) {
@@ -137,13 +170,12 @@ Result<void> await_service(SharedCore& shared, bool self_sufficient) {
 
 }  // namespace
 
-Result<std::string> start_up(SystemHost& host, NodeOptions& options,
-                             std::string_view default_listen) {
+Result<std::string> start_up(SystemHost& host, NodeOptions& options, const Launch& launch) {
   Directory& directory = host.directory();
   if (auto opened = directory.open(); !opened) return opened.error();
   Identity& identity = directory.identity;
-  if (options.listen.empty() && !default_listen.empty()) {
-    options.listen = identity.listen.empty() ? default_listen : identity.listen;
+  if (options.listen.empty() && !launch.default_listen.empty()) {
+    options.listen = identity.listen.empty() ? launch.default_listen : identity.listen;
     if (options.advertise.empty()) options.advertise = identity.advertise;
   }
   if (!options.listen.empty()) {
@@ -153,7 +185,7 @@ Result<std::string> start_up(SystemHost& host, NodeOptions& options,
   }
 
   const bool is_new = !directory.map;
-  if (auto obtained = obtain_map(host, options); !obtained) return obtained.error();
+  if (auto obtained = obtain_map(host, options, launch); !obtained) return obtained.error();
   const bool self_sufficient = directory.map->members.size() == 1 && directory.map->store.keeper;
   auto name = start_core(host, options);
   if (!name) return name;

@@ -3,15 +3,14 @@
 #pragma once
 
 #include <string>
-#include <string_view>
 
+#include "cluster/runtime/runtime.hpp"
 #include "cluster/runtime/system_host.hpp"
 
 namespace henge::runtime {
 
 /// Gives the node's name. `options` are the host's; an address left out may be filled in.
-Result<std::string> start_up(SystemHost& host, NodeOptions& options,
-                             std::string_view default_listen);
+Result<std::string> start_up(SystemHost& host, NodeOptions& options, const Launch& launch);
 
 /// After the core has halted over its storage: opens that anew, and starts another core.
 Result<void> start_again(SystemHost& host, const NodeOptions& options);

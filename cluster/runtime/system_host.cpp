@@ -128,6 +128,7 @@ std::vector<cluster::TransferProgress> SystemHost::transfers() {
 }
 
 void SystemHost::map_changed(const cluster::ClusterMap& map) {
+  directory_.follow(map);
   if (network_) network_->reconsider();
   etcd_.follow(map, config_.self.id, poster(),
                [this](cluster::ClusterMap newer) { shared_.core()->offer(std::move(newer)); });

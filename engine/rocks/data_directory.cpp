@@ -15,6 +15,7 @@ namespace fs = std::filesystem;
 
 constexpr std::string_view format_file = "FORMAT";
 constexpr std::string_view stop_file = "STOPPED";
+constexpr std::string_view log_damage_file = "LOG_DAMAGED";
 constexpr std::string_view draft_file = "HENGE.tmp";
 
 std::string first_line(const fs::path& file) {
@@ -70,7 +71,7 @@ Result<DataDirectory> DataDirectory::open(const fs::path& path) {
 
   DataDirectory directory(absolute, std::move(*lock));
   const bool used = fs::exists(absolute / format_file, error);
-  if (auto ours = used ? directory.check_format() : directory.initialise(); !ours) {
+  if (auto ours = used ? directory.read_format() : directory.initialise(); !ours) {
     return ours.error();
   }
   fs::remove_all(directory.transfers(), error);
@@ -83,16 +84,40 @@ Result<DataDirectory> DataDirectory::open(const fs::path& path) {
 DataDirectory::DataDirectory(fs::path path, File lock)
     : path_(std::move(path)), lock_(std::move(lock)) {}
 
-Result<void> DataDirectory::check_format() const {
+Result<void> DataDirectory::read_format() {
   std::ifstream in(path_ / format_file);
   std::string product;
   std::uint64_t format = 0;
   if (!(in >> product >> format) || product != "henge" || format == 0) {
     return refusal(path_, "has a FORMAT file that is unreadable or not Henge's");
   }
-  if (format <= directory_format) return {};
-  return refusal(path_, fmt::format("has format {}, which is newer than this version's format {}",
-                                    format, directory_format));
+  if (format > directory_format) {
+    return refusal(path_, fmt::format("has format {}, which is newer than this version's format {}",
+                                      format, directory_format));
+  }
+  format_ = static_cast<unsigned>(format);
+  return {};
+}
+
+Result<void> DataDirectory::raise_format(unsigned format) {
+  if (format <= format_) return {};
+  auto written = replace(format_file, fmt::format("henge {}\n", format));
+  if (written) format_ = format;
+  return written;
+}
+
+Result<void> DataDirectory::note_log_damage() const {
+  return replace(log_damage_file, "");
+}
+
+bool DataDirectory::had_log_damage() const {
+  std::error_code error;
+  return exists(path_ / log_damage_file, error) || error;
+}
+
+void DataDirectory::forget_log_damage() const {
+  std::error_code ignored;  // If it stays, the next start is merely as careful as this one.
+  fs::remove(path_ / log_damage_file, ignored);
 }
 
 Result<void> DataDirectory::initialise() const {
@@ -108,7 +133,7 @@ Result<void> DataDirectory::initialise() const {
   if (auto parent = File::open(path_ / "..", O_RDONLY)) {
     if (auto synced = parent->sync(); !synced) return synced;
   }
-  return replace(format_file, fmt::format("henge {}\n", directory_format));
+  return replace(format_file, fmt::format("henge {}\n", format_));
 }
 
 Result<FileSizes> DataDirectory::database_files(std::string_view extension) const {

@@ -11,7 +11,8 @@
 
 namespace henge::engine {
 
-inline constexpr unsigned directory_format = 1;
+/// The newest. A directory has format 1 until it is raised.
+inline constexpr unsigned directory_format = 2;
 
 inline constexpr std::string_view database_folder = "db";
 
@@ -37,6 +38,15 @@ class DataDirectory {
   /// The one that CURRENT names.
   Result<std::filesystem::path> manifest() const;
 
+  unsigned format() const { return format_; }
+  /// From then on, a build that knows only earlier formats refuses the directory.
+  Result<void> raise_format(unsigned format);
+
+  /// Durably notes that a damaged log is about to be cut off, until that is in the database.
+  Result<void> note_log_damage() const;
+  bool had_log_damage() const;
+  void forget_log_damage() const;
+
   /// Whether the last run ended in this boot, with writes that it had not synced.
   bool crashed_in(std::string_view boot_id) const;
   /// The first line of the marker, if there is one.
@@ -56,13 +66,14 @@ class DataDirectory {
 
  private:
   DataDirectory(std::filesystem::path path, File lock);
-  Result<void> check_format() const;
+  Result<void> read_format();
   Result<void> initialise() const;
   /// Atomic and durable.
   Result<void> replace(std::string_view name, std::string_view text) const;
 
   std::filesystem::path path_;
   File lock_;
+  unsigned format_ = 1;
 };
 
 /// The kernel's, or an empty one if it has none to show.

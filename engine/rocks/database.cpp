@@ -119,6 +119,11 @@ Result<void> Database::read_seals() {
   return status.ok() ? sync() : failure("mark the copies as suspect", status);
 }
 
+Result<void> Database::raise_format(unsigned format) {
+  const std::lock_guard lock(format_mutex_);
+  return directory_.raise_format(format);
+}
+
 SharedFamily Database::find(Partition partition) const {
   const std::lock_guard lock(families_mutex_);
   const auto found = families_.find(partition);

@@ -84,6 +84,8 @@ class Database {
   /// Keeps RocksDB from trying the same doomed compaction for ever.
   void stop_compacting(const Family& family);
 
+  Result<void> raise_format(unsigned format);
+
   /// Keeps the table files that are open within this database's share of the process's budget.
   void fit_descriptor_budget();
   void warn(std::string_view message) const { listener_->warn(message); }
@@ -107,6 +109,7 @@ class Database {
   rocksdb::Status open_rocksdb(const rocksdb::DBOptions& options);
   bool open_despite_damaged_tables();
   Result<void> read_seals();
+  Result<void> note_lost_notes();
   SharedFamily adopt(Partition partition, rocksdb::ColumnFamilyHandle* handle);
   void expect_more(std::size_t count);
 
@@ -129,6 +132,7 @@ class Database {
   std::vector<SharedFamily> recovered_copies_;
   std::map<Partition, SharedFamily> families_;
 
+  std::mutex format_mutex_;
   std::mutex sync_mutex_;
   std::uint64_t synced_sequence_ = 0;
   Result<void> synced_;

@@ -13,6 +13,7 @@ Result<void> Database::recover(const RocksOptions& options) {
   if (!logs) return logs.error();
   if (logs->damage) {
     if (auto accepted = accept_log_damage(options, *logs); !accepted) return accepted;
+    if (auto noted = directory_.note_log_damage(); !noted) return noted;
   }
   const bool logs_are_whole = logs->flawed.empty();
   auto status = open_rocksdb(database_options(logs_are_whole));
@@ -28,6 +29,7 @@ Result<void> Database::recover(const RocksOptions& options) {
     remove(log, ignored);
   }
   if (auto read = read_seals(); !read) return read;
+  if (auto noted = note_lost_notes(); !noted) return noted;
 
   // The seals now carry any suspicion, so the evidence for it can go.
   auto noted =
@@ -54,6 +56,16 @@ Result<void> Database::accept_log_damage(const RocksOptions& options, const LogR
   }
   warn(*logs.damage + ". The writes from there on are dropped, and every copy is suspect");
   return directory_.note_unsynced(power_held ? damaged_log_note : "");
+}
+
+Result<void> Database::note_lost_notes() {
+  if (!directory_.had_log_damage()) return {};
+  rocksdb::WriteBatch batch;
+  auto status = batch.Put(note_key(notes_lost_note), "damaged log");
+  if (status.ok()) status = write(batch);
+  auto noted = status.ok() ? sync() : failure("note the damage to the log", status);
+  if (noted) directory_.forget_log_damage();
+  return noted;
 }
 
 /// Changes nothing on the disk.

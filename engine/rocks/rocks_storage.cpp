@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <atomic>
 #include <mutex>
 #include <tuple>
 #include <variant>
@@ -56,6 +57,7 @@ class OpenStorage final : public RocksStorage {
          {&syncing_, &changing_, &scanning_, &digesting_, &reclaiming_, &scrubbing_}) {
       thread->stop();
     }
+    write_format();
   }
 
   std::vector<FoundCopy> found_copies() const override { return found_; }
@@ -116,8 +118,15 @@ class OpenStorage final : public RocksStorage {
   }
 
   Result<void> commit_and_sync() override {
+    if (auto raised = database_->raise_format(format_); !raised) return raised;
     const auto committed = commit();
     return committed ? database_->sync() : committed;
+  }
+
+  void raise_format(unsigned format) override {
+    if (format <= format_) return;
+    format_ = format;
+    changing_.post([this] { write_format(); });
   }
 
   void sync(Done<void> done) override {
@@ -260,6 +269,11 @@ class OpenStorage final : public RocksStorage {
     }
   }
 
+  void write_format() {
+    const auto raised = database_->raise_format(format_);
+    if (!raised) database_->warn(raised.error().message);
+  }
+
   void measure() {
     gauges_.measure();
     database_->fit_descriptor_budget();
@@ -289,6 +303,7 @@ class OpenStorage final : public RocksStorage {
   rocksdb::DB& db_;
   rocksdb::ReadOptions read_options_;
   const bool sync_always_;
+  std::atomic<unsigned> format_ = 1;
   std::vector<FoundCopy> found_;
   std::vector<Copy> copies_;  ///< By partition, and filled in on first use.
   /// The first failure to write.

@@ -65,6 +65,9 @@ class RocksStorage : public Storage {
 
   /// Blocks until all that is staged or committed would survive a power cut.
   virtual Result<void> commit_and_sync() = 0;
+  /// Raises the directory's format in the background, and at the latest in the next
+  /// commit_and_sync() or on closing.
+  virtual void raise_format(unsigned format) = 0;
   virtual Statistics statistics() const = 0;
 
   // For engine/rocks/partition_transfer.hpp. Unlike the other methods, any thread may call these at

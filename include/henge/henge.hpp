@@ -23,7 +23,8 @@ class Runtime;
 class Node : public Store {
  public:
   /// Founds a cluster, joins one or restarts, as the directory and the options say. The directory
-  /// is locked until the node is closed.
+  /// is locked until the node is closed. A new node that finds its own address in `options.join`
+  /// waits until all the others in that list have started, or one of them is in a cluster.
   static Result<Node> open(NodeOptions options);
 
   Node(Node&&) noexcept = default;
@@ -37,7 +38,8 @@ class Node : public Store {
   /// Hands all data to the other members, leaves the cluster and closes. After Errc::try_again at
   /// the timeout the node is still open, and goes on draining.
   Result<void> leave(AnyDuration timeout = std::chrono::hours(24));
-  /// Syncs and stops, and stays a member. Later calls get Errc::closed. The destructor does it too.
+  /// Hands its partitions to their other copies, syncs and stops, all within 5 seconds. It stays a
+  /// member. Later calls get Errc::closed. The destructor does it too.
   void close();
 
  private:

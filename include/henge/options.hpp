@@ -75,6 +75,9 @@ struct NodeOptions {
   /// The scrub reads every copy in search of damage, once in each interval. 0 turns it off.
   std::chrono::milliseconds scrub_interval = std::chrono::hours(24);
   std::uint64_t scrub_limit = std::uint64_t{8} << 20;  ///< Bytes a second. 0 is no limit.
+
+  /// When founding: how many members keep the cluster map. It is 1, 3 or 5, and 3 by default.
+  std::optional<std::uint32_t> keepers{};
 };
 
 struct ClientOptions {

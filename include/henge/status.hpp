@@ -21,6 +21,7 @@ struct MemberStatus {
   std::uint32_t number = 0;  ///< Its place in order, for the strategies that number members.
   /// When it last finished a scrub, in seconds since 1970. 0 if it has not, or has not said.
   std::uint64_t scrubbed_at = 0;
+  std::string version{};  ///< Of the Henge that it runs. Empty while it is down.
 };
 
 /// A copy that the plan wants and that is not in sync yet.
@@ -51,7 +52,7 @@ struct PartitionLoss {
     stale,     ///< It goes on from a copy that was behind, and lacks the writes since.
     empty,     ///< No copy is left, so it starts again with no keys.
     damaged,   ///< It goes on from a copy of which some keys cannot be read.
-    possible,  ///< A lost keeper may have taken writes alone, which no other copy has.
+    possible,  ///< A member lost with the keepers may have taken writes that no other copy has.
   };
 
   std::uint32_t partition = 0;
@@ -73,7 +74,7 @@ struct Status {
   std::string strategy;
   std::uint32_t vnodes = 0;
   double load = 0;                ///< 0 for the strategy's default.
-  std::string keeper;             ///< Empty when etcd keeps the map.
+  std::string keeper;             ///< The lead keeper. Empty when etcd keeps the map.
   std::vector<std::string> etcd;  ///< etcd's endpoints, if any.
   std::vector<MemberStatus> members;
   /// Each partition's in-sync holders, primary first.
@@ -82,6 +83,9 @@ struct Status {
   std::vector<MoveStatus> moves;
   std::vector<Outage> unavailable;
   std::vector<Warning> warnings;
+  std::vector<std::string> keepers{};  ///< The members that keep the map, the lead first.
+  /// What the cluster may store and send. It rises once every member has been upgraded.
+  std::uint32_t level = 1;
 };
 
 }  // namespace henge

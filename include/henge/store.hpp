@@ -253,6 +253,9 @@ class Store {
   Result<std::vector<PartitionLoss>> preview_removal(std::string_view member, bool accept_loss);
   Result<void> set_weight(std::string_view member, double weight);
   Result<void> set_replicas(std::uint32_t replicas);
+  /// Sets how many members keep the cluster map: 1, 3 or 5.
+  Result<void> set_keepers(std::uint32_t keepers);
+  /// Makes a member the lead keeper.
   Result<void> move_keeper(std::string_view member);
   Result<void> move_to_etcd(const std::vector<std::string>& endpoints,
                             std::string_view prefix = "/henge/");

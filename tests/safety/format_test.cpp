@@ -46,6 +46,8 @@ TEST_CASE_METHOD(Fixture, "a directory of format 1 opens whole, and can be copie
   CHECK(status.cluster == "1868b99c4f4e8249");
   CHECK(status.partitions == 4);
   CHECK(status.keeper == "fixture");
+  CHECK(status.level == 2);
+  CHECK(eventually([&] { return read_file(dir / "FORMAT") == "henge 2\n"; }));
   CHECK(status.members.at(0).zone == "east");
   CHECK(status.members.at(0).weight == 2);
   CHECK(exported_from(old) == expected);
@@ -65,9 +67,9 @@ TEST_CASE_METHOD(Fixture, "a directory of a newer format is refused by name, and
     }
     return all;
   };
-  std::ofstream(dir / "FORMAT") << "henge 2\n";
+  std::ofstream(dir / "FORMAT") << "henge 3\n";
   const auto before = contents();
-  CHECK_THAT(refusal_to_serve(flags), Contains("format 2") && Contains("format 1"));
+  CHECK_THAT(refusal_to_serve(flags), Contains("format 3") && Contains("format 2"));
   CHECK((contents() == before));
 }
 

@@ -22,6 +22,9 @@ void write_all(const Server& through, const std::string& value) {
     REQUIRE(eventually([&] { return client.put(key, value).has_value(); }));
 }
 
+/// For a founder that holds no data, and lets the map change however many others are down.
+const Strings sole_keeper{"--weight", "0", "--keepers", "1"};
+
 std::vector<std::uint32_t> partitions_where(const Status& status, auto holders_match) {
   std::vector<std::uint32_t> numbers;
   for (std::uint32_t number = 0; number < partitions; ++number) {
@@ -39,7 +42,7 @@ std::string listed(const std::vector<std::uint32_t>& numbers) {
 
 TEST_CASE("an accepted loss goes on from the stale copies of a node that came back") {
   FaultyCluster cluster({.partitions = partitions, .flags = {"--failure-timeout", "2s"}});
-  Server& keeper = cluster.add("k", {"--weight", "0"});
+  Server& keeper = cluster.add("k", sole_keeper);
   const Status before = cluster.grow({"a", "b", "c", "d"});
   const auto stale = partitions_where(before, [](const Strings& holders) {
     return std::ranges::is_permutation(holders, Strings{"a", "b"});
@@ -50,7 +53,7 @@ TEST_CASE("an accepted loss goes on from the stale copies of a node that came ba
   cluster["a"].process().kill();
 
   // The plan forgets both, so on its return b is not wanted for all that it holds.
-  REQUIRE(keeper.process().stop() == 0);
+  keeper.process().kill();
   keeper.start({"--repair-after", "0s"});
   REQUIRE(logs(keeper, "a has been down too long"));
   REQUIRE(logs(keeper, "b has been down too long"));
@@ -85,7 +88,7 @@ TEST_CASE("an accepted loss names the partitions that start again empty") {
 
 TEST_CASE("after a power cut, the other copy's node is not removed without accepting the loss") {
   FaultyCluster cluster({.partitions = partitions});
-  Server& keeper = cluster.add("k", {"--weight", "0"});
+  Server& keeper = cluster.add("k", sole_keeper);
   cluster.grow({"a", "b"});
   write_all(keeper, "v");
   cluster.cut_power(Tail::lost);
@@ -112,7 +115,9 @@ TEST_CASE("after a power cut, the other copy's node is not removed without accep
 }
 
 TEST_CASE("a keeper's recovery names the partitions that may have gone back") {
-  FaultyCluster cluster({.partitions = partitions, .flags = {"--failure-timeout", "2s"}});
+  FaultyCluster cluster({.partitions = partitions,
+                         .flags = {"--failure-timeout", "2s"},
+                         .founding_flags = {"--keepers", "1"}});
   const auto at_risk = partitions_where(cluster.grow({"a", "b", "c"}), [](const Strings& holders) {
     return std::ranges::count(holders, "a") > 0;
   });
@@ -136,7 +141,7 @@ TEST_CASE("a keeper's recovery names the partitions that may have gone back") {
 
 TEST_CASE("a stale copy makes way for its replacement when the disk cannot hold both") {
   FaultyCluster cluster({.partitions = 1, .flags = {"--failure-timeout", "2s"}});
-  cluster.add("k", {"--weight", "0"});
+  cluster.add("k", sole_keeper);
   cluster.grow({"a", "b"});
   Client client = cluster.client();
   client.put("early", "v").value();
@@ -157,7 +162,7 @@ TEST_CASE("a stale copy makes way for its replacement when the disk cannot hold 
 
 TEST_CASE("writes that a damaged log cuts off from the only in-sync copy are not lost in silence") {
   FaultyCluster cluster({.partitions = 1, .flags = {"--failure-timeout", "2s"}});
-  Server& keeper = cluster.add("k", {"--weight", "0"});
+  Server& keeper = cluster.add("k", sole_keeper);
   cluster.grow({"a", "b"});
   Client client = cluster.client();
   client.put("early", "a value to find in the log").value();
@@ -194,7 +199,7 @@ TEST_CASE("writes that a damaged log cuts off from the only in-sync copy are not
 
 TEST_CASE("a stale copy is kept until its replacement has arrived") {
   FaultyCluster cluster({.partitions = 1, .flags = {"--failure-timeout", "2s"}});
-  Server& keeper = cluster.add("k", {"--weight", "0"});
+  Server& keeper = cluster.add("k", sole_keeper);
   cluster.grow({"a", "b"});
   REQUIRE(keeper.connect()({"SET", "early", "kept"}) == "OK");
   REQUIRE(cluster["b"].process().stop() == 0);

@@ -21,6 +21,15 @@ add_test(NAME "simulation: a seed replays exactly"
          COMMAND bash -c "set -e; one=$($0 replay 7); other=$($0 replay 7); [[ $one && $one == \"$other\" ]]"
                  $<TARGET_FILE:henge_simulate>)
 
+add_library(henge_search OBJECT interleavings/explore.cpp)
+target_link_libraries(henge_search PUBLIC henge_core)
+henge_defaults(henge_search)
+add_executable(henge_explore)
+target_link_libraries(henge_explore PRIVATE henge_search)
+henge_defaults(henge_explore)
+add_test(NAME "simulation: no interleaving of votes chooses two maps for one epoch"
+         COMMAND henge_explore)
+
 # Builds the simulation with one safeguard cut out of the real source. It must find the fault.
 function(henge_mutant name file original replacement)
   set(source ${PROJECT_SOURCE_DIR}/${file})
@@ -56,3 +65,22 @@ henge_mutant(min_replicas_check_of_a_flush cluster/core/replication/executor.cpp
   "changes_data(access)" "(changes_data(access) && access != Access::clear)")
 henge_mutant(min_replicas_check_of_an_edit cluster/core/map/edits.cpp
   "now >= map.settings.min_replicas" "now > 0")
+henge_mutant(promise_check cluster/core/map/paxos.cpp "ballot < vote_.promised" "false")
+henge_mutant(taking_over_of_an_accepted_map cluster/core/map/paxos.cpp
+  "value_ = response.accepted->value;" "")
+henge_mutant(sync_before_a_vote cluster/core/node/keeper.cpp
+  "store_.save(vote_note, net::encoded(paxos_.vote()), respond);"
+  "store_.storage().put_note(vote_note, net::encoded(paxos_.vote())); respond();")
+henge_mutant(distrust_of_a_keeper_with_a_damaged_log cluster/core/node/voting_right.cpp
+  "(!lost_notes_ || view_.map.has_sole_keeper())" "true")
+
+# The search of interleavings must find the faults of the voting logic too.
+foreach(name promise_check taking_over_of_an_accepted_map)
+  add_executable(explore_without_${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
+  target_link_libraries(explore_without_${name} PRIVATE henge_search)
+  henge_defaults(explore_without_${name})
+  string(REPLACE "_" " " safeguard ${name})
+  set(test "simulation: some interleaving chooses two maps when the ${safeguard} is taken out")
+  add_test(NAME ${test} COMMAND explore_without_${name})
+  set_tests_properties(${test} PROPERTIES PASS_REGULAR_EXPRESSION "two maps were chosen")
+endforeach()

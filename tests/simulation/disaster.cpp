@@ -41,17 +41,30 @@ void Disaster::strike() {
   Machine& machine = world_.any_machine();
   const ClusterMap map = world_.newest_map();
   if (!machine.belongs() || !map.admits(machine.id())) return;
-  // The survivors' map may be an older one.
-  for (Machine& each : world_.machines) {
-    if (each.belongs() && count_data_nodes(world_, each.stored_map(), machine.id()) == 0) return;
-  }
-  world_.tally.count("faults", map.store.keeper == machine.id() ? "loss of the keeper for good"
-                                                                : "loss of a machine for good");
+  if (!leaves_a_data_node(machine.id())) return;
   victim_ = &machine;
   accept_loss_ = scheduler_.one_in(4);
   machine.destroy();
+
+  Machine& second = world_.any_machine();
+  lost_two_ = map.is_keeper(machine.id()) && map.is_keeper(second.id()) && second.belongs() &&
+              scheduler_.one_in(2) && leaves_a_data_node(second.id());
+  if (lost_two_) {
+    next_victim_ = &second;
+    second.destroy();
+  }
+  const char* lost =
+      map.is_keeper(machine.id()) ? "loss of a keeper for good" : "loss of a machine for good";
+  world_.tally.count("faults", lost_two_ ? "loss of two keepers for good" : lost);
   world_.disturb({});
   go_on_after(scheduler_.up_to(scheduler_.one_in(2) ? 3s : 14s));
+}
+
+/// The survivors' map may be an older one.
+bool Disaster::leaves_a_data_node(MemberId lost) {
+  return std::ranges::none_of(world_.machines, [&](Machine& each) {
+    return each.belongs() && count_data_nodes(world_, each.stored_map(), lost) == 0;
+  });
 }
 
 void Disaster::go_on_after(Duration delay) {
@@ -72,10 +85,15 @@ void Disaster::go_on() {
 
 bool Disaster::needs_recovery(const ClusterMap& map) {
   if (!map.store.keeper) return false;
+  const std::size_t voters = std::ranges::count_if(map.keepers(), [&](MemberId id) {
+    return !world_.machine(id).gone() &&
+           (map.has_sole_keeper() || !world_.machine(id).lost_notes());
+  });
+  if (voters < map.majority()) return true;
+  // A sole keeper that has restarted waits for another member. Either command lets it go on.
   Machine& keeper = world_.machine(*map.store.keeper);
-  if (keeper.gone()) return true;
-  // A keeper that has restarted changes nothing until another member has confirmed it.
-  return keeper.core() != nullptr && keeper.core()->phase() == cluster::Phase::starting &&
+  return scheduler_.one_in(3) && keeper.core() != nullptr &&
+         keeper.core()->phase() == cluster::Phase::starting &&
          std::ranges::none_of(map.members, [&](const cluster::Member& member) {
            return member.id != keeper.id() && world_.machine(member.id).belongs();
          });
@@ -126,7 +144,7 @@ void Disaster::on_removal(const std::optional<Reply>& reply, const LossAudit& au
     audit.accept_any();
   } else if (done) {
     // Over the first peer protocol no node hears of another's copies.
-    world_.mixed_protocols ? audit.accept_any() : audit.accept(read_losses(*reply));
+    world_.mixed_protocols || lost_two_ ? audit.accept_any() : audit.accept(read_losses(*reply));
   }
 }
 
@@ -144,7 +162,8 @@ void Disaster::on_refusal(const std::string& error) {
 }
 
 void Disaster::finish(const ClusterMap& map) {
-  victim_ = nullptr;
+  victim_ = std::exchange(next_victim_, nullptr);
+  if (victim_ != nullptr) return go_on_after({});
   for (std::size_t nodes = count_data_nodes(world_, map); nodes < map.settings.min_replicas;
        ++nodes) {
     world_.join();

@@ -1,5 +1,5 @@
 // A machine is lost for good, and an operator does what the manual says: removes it, accepting the
-// loss if that is refused, or recovers from the loss of the keeper.
+// loss if that is refused, or recovers from the loss of a majority of the keepers.
 #pragma once
 
 #include "tests/simulation/recovery.hpp"
@@ -20,6 +20,7 @@ class Disaster {
  private:
   void go_on_after(Duration delay);
   void go_on();
+  bool leaves_a_data_node(MemberId lost);
   bool needs_recovery(const ClusterMap& map);
   void recover(const ClusterMap& map);
   void remove(Machine& through, bool dry_run);
@@ -31,6 +32,9 @@ class Disaster {
   Scheduler& scheduler_;
   Recovery recovery_;
   Machine* victim_ = nullptr;
+  /// A second keeper that is lost with it.
+  Machine* next_victim_ = nullptr;
+  bool lost_two_ = false;
   bool accept_loss_ = false;
   bool replaced_ = false;
 };

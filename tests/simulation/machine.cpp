@@ -7,12 +7,13 @@ namespace {
 
 constexpr Duration disk_latency = 5ms;
 constexpr Duration transfer_latency = 60ms;
+constexpr Duration time_to_stop = 3s;
 /// In thousandths. Two clocks then differ by less than the tenth that a lease allows for.
 constexpr int max_drift = 40;
 
 std::string summary(const ClusterMap& map) {
   std::string text = fmt::format("map {}, kept by {}:", raw(map.version.epoch),
-                                 raw(map.store.keeper.value_or(etcd_id)));
+                                 map.store.keeper ? map.names_of(map.keepers()) : "etcd");
   for (const cluster::Assignment& each : map.partitions) {
     text += fmt::format(" t{}:{}+", raw(each.term), raw(each.primary));
     for (const MemberId id : each.secondaries) text += std::to_string(raw(id));
@@ -60,6 +61,8 @@ void Machine::start() {
   Scheduler& scheduler = world_.scheduler;
   scheduler.trace("{} starts, with a failure timeout of {} ms", name_,
                   config.failure_timeout / 1ms);
+  // An older build would refuse the directory, and its operator would then upgrade it.
+  protocol_ = config.level = std::max(config.level, stored_map().level);
   started_at_ = scheduler.now();
   tick_interval_ = config.tick_interval();
   clock_offset_ = scheduler.up_to(100s);
@@ -93,7 +96,35 @@ void Machine::crash() {
   greeting_.reset();
   deferred_.clear();
   after_flush_.clear();
-  flush_due_ = paused_ = false;
+  flush_due_ = paused_ = stopping_ = false;
+}
+
+void Machine::stop_cleanly(Task then) {
+  world_.scheduler.trace("{} is told to stop", name_);
+  stopping_ = true;
+  // The first release hands nothing over.
+  if (protocol_ > cluster::first_level) handle([this] { core_->begin_stop(); });
+  finish_stop(incarnation_, world_.scheduler.now() + time_to_stop, std::move(then));
+}
+
+void Machine::finish_stop(std::uint64_t run, Duration deadline, Task then) {
+  if (!core_ || incarnation_ != run) return then();
+  const bool ready = !paused_ && !flush_due_ &&
+                     (protocol_ == cluster::first_level || core_->handed_over()) && core_->idle() &&
+                     std::ranges::none_of(connections_, &Connection::unanswered);
+  if (!ready && world_.scheduler.now() < deadline) {
+    return world_.scheduler.after(10ms, [=, this] { finish_stop(run, deadline, then); });
+  }
+  world_.tally.count("clean stops", ready ? "with all handed over" : "at the deadline");
+  for (const Machine& peer : world_.machines) disconnect(peer.id());
+  crash();
+  disk_.sync();
+  then();
+}
+
+bool Machine::lost_notes() const {
+  const auto note = disk_.written.notes.find(engine::notes_lost_note);
+  return note != disk_.written.notes.end() && !note->second.empty();
 }
 
 void Machine::switch_off() {
@@ -150,6 +181,13 @@ void Machine::flush() {
 
 void Machine::tick() {
   core_->tick();
+  if (protocol_ < core_->map().level) {
+    world_.tally.count("operations done", "upgrade of a node that the level has left behind");
+    world_.scheduler.after({}, [this] {
+      crash();
+      start();
+    });
+  }
   world_.network.dial(*this);
   // Stands for etcd's watch.
   if (world_.etcd.map && etcd_.reachable()) offer(*world_.etcd.map);
@@ -220,6 +258,7 @@ void Machine::fetch(MemberId source, Partition partition,
 
 void Machine::map_changed(const ClusterMap& map) {
   greeting_.reset();
+  world_.note_chosen(*this, map);
   // The other copies are compared with the primary's, so that one never differs.
   for (auto& [partition, copy] : disk_.written.copies) {
     if (map[partition].primary == id_) copy.differs = false;

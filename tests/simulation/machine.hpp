@@ -27,6 +27,8 @@ class Machine final : public cluster::Host {
   Disk& disk() { return disk_; }
   /// Null while it is not running.
   cluster::Core* core() { return core_.get(); }
+  /// The highest version of the peer protocol that it speaks.
+  std::uint32_t protocol() const { return protocol_; }
   /// Counts its starts.
   std::uint64_t incarnation() const { return incarnation_; }
   std::uint64_t next_incarnation() const {
@@ -39,7 +41,11 @@ class Machine final : public cluster::Host {
   bool gone() const { return gone_; }
   /// It has founded or joined the cluster, and is not gone.
   bool belongs() const { return !gone_ && disk_.written.notes.contains(cluster::map_note); }
-  bool takes_clients() const { return core_ && core_->phase() <= cluster::Phase::running; }
+  bool takes_clients() const {
+    return core_ && !stopping_ && core_->phase() <= cluster::Phase::running;
+  }
+  /// A damaged log has taken its vote, and it has yet to be trusted again.
+  bool lost_notes() const;
 
   /// The running core's map, copied once for all the links that are greeted with it.
   std::shared_ptr<const ClusterMap> greeting();
@@ -53,6 +59,8 @@ class Machine final : public cluster::Host {
   void install(const ClusterMap& map);
   void start();
   void crash();
+  /// As SIGTERM does. `then` runs when it has stopped, for whatever reason.
+  void stop_cleanly(Task then);
   /// Crashes it, and breaks the links on which its last frames might still arrive.
   void switch_off();
   void destroy();
@@ -80,14 +88,13 @@ class Machine final : public cluster::Host {
 
   /// The settings of its next start.
   cluster::Config config;
-  /// The highest version of the peer protocol that it speaks.
-  std::uint32_t protocol = cluster::peer_protocol;
   /// An operator is working on its directory, so it must not start.
   bool held = false;
 
  private:
   void tick();
   void flush();
+  void finish_stop(std::uint64_t run, Duration deadline, Task then);
   /// What it sends to a machine that fetches the copy.
   Result<StoredCopy> export_copy(Partition partition);
   cluster::Import importer(Partition partition, const StoredCopy& exported);
@@ -103,6 +110,7 @@ class Machine final : public cluster::Host {
   Duration clock_offset_{};
 
   std::uint64_t incarnation_ = 0;
+  std::uint32_t protocol_ = 0;
   Duration started_at_{};
   Duration stopped_at_ = Duration::min();
   Duration tick_interval_{};
@@ -115,6 +123,7 @@ class Machine final : public cluster::Host {
   std::vector<Task> after_flush_;
   bool flush_due_ = false;
   bool paused_ = false;
+  bool stopping_ = false;
   bool gone_ = false;
 };
 

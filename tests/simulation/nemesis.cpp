@@ -7,6 +7,7 @@ namespace henge::simulation {
 namespace {
 
 constexpr Duration longest_fault = 5s;
+constexpr const char* vote_note = "vote";
 
 bool is_suspect(const StoredCopy& copy) {
   return copy.suspect;
@@ -35,6 +36,10 @@ Nemesis::Nemesis(World& world) : world_(world), scheduler_(world.scheduler) {
       {"kill of all", &Nemesis::kill_all},
       absence,
       {"restart with other settings", &Nemesis::restart_with_other_settings},
+      {"clean stop", &Nemesis::stop_cleanly},
+      {"upgrade or downgrade", &Nemesis::change_version},
+      {"fault in the middle of a swap", &Nemesis::interrupt_swap},
+      {"cut between two keepers", &Nemesis::cut_between_keepers},
       {"pause", &Nemesis::pause},
       power_cut,
       {"power cut on all", &Nemesis::cut_all_power},
@@ -110,6 +115,62 @@ void Nemesis::even_out_timeouts() {
   }
 }
 
+bool Nemesis::stop_cleanly(Machine& machine) {
+  if (!machine.takes_clients()) return false;
+  const Duration length = fault_length();
+  world_.disturb(length + 3s);
+  machine.stop_cleanly(
+      [&machine, length, this] { end_after(length, [&machine] { machine.start(); }); });
+  return true;
+}
+
+bool Nemesis::change_version(Machine& /*machine*/) {
+  if (!world_.mixed_protocols) return false;
+  for (Machine& each : world_.machines) {
+    if (!each.takes_clients() || scheduler_.one_in(3)) continue;
+    const bool goes_back = each.protocol() > cluster::first_level;
+    if (goes_back && !scheduler_.one_in(4)) continue;
+    each.config.level = goes_back ? cluster::first_level : cluster::highest_level;
+    stop_for(each, scheduler_.up_to(300ms));
+  }
+  return true;
+}
+
+/// Only one keeper knows that the map is chosen, and only the others' votes can show it.
+bool Nemesis::interrupt_swap(Machine& machine) {
+  world_.on_next_choice = [this](Machine& chooser) {
+    if (!scheduler_.faulty) return;
+    const Duration length = 2s + fault_length();
+    for (const Machine& other : world_.machines) {
+      cut(chooser.id(), other.id(), length);
+      cut(other.id(), chooser.id(), length);
+    }
+    const std::uint32_t way = scheduler_.below(3);
+    scheduler_.after(scheduler_.up_to(2ms), [this, way, &chooser] {
+      if (way == 0) kill(chooser);
+      for (Machine& each : world_.machines) {
+        if (way != 1 || &each == &chooser || each.core() == nullptr) continue;
+        if (!scheduler_.one_in(3) || !damage_log(each)) lose_power(each, scheduler_.up_to(300ms));
+      }
+    });
+  };
+  // A restart makes sure that there is a swap.
+  if (scheduler_.one_in(2)) stop_for(machine, scheduler_.up_to(100ms));
+  return true;
+}
+
+/// Each of the two then leads for its own side, and they compete for the third one's vote.
+bool Nemesis::cut_between_keepers(Machine& /*machine*/) {
+  const std::vector<MemberId> keepers = world_.newest_map().keepers();
+  if (keepers.size() < 3) return false;
+  const Duration length = 2s + fault_length();
+  cut(keepers[0], keepers[1], length);
+  cut(keepers[1], keepers[0], length);
+  if (scheduler_.one_in(2)) return true;
+  for (const MemberId id : {keepers[0], keepers[1]}) stop_for(world_.machine(id), 100ms);
+  return true;
+}
+
 bool Nemesis::pause(Machine& machine) {
   machine.pause();
   end_after(fault_length(), [&machine] { machine.resume(); });
@@ -142,20 +203,34 @@ bool Nemesis::may_lose_writes(Machine& machine) {
 
 bool Nemesis::cut_power(Machine& machine) {
   if (machine.core() == nullptr) return false;
-  // Otherwise the cut comes just after a sync. The node cannot know that, and is suspect as well.
-  const bool loses_writes = may_lose_writes(machine);
-  world_.tally.count("power cuts", loses_writes ? "with writes unsynced" : "just after a sync");
-  kill(machine);
-  machine.switch_off();
-  if (!loses_writes) machine.disk().sync();
-  machine.disk().lose_power();
+  lose_power(machine, fault_length());
   return true;
 }
 
-/// It costs what a power cut would, but the node cannot know that it was so little. A node that
-/// speaks only protocol 1 has no such state.
+void Nemesis::lose_power(Machine& machine, Duration length) {
+  // Otherwise the cut comes just after a sync, and loses at most a vote that followed it. The node
+  // cannot know that, and is suspect as well.
+  const bool loses_writes = may_lose_writes(machine);
+  world_.tally.count("power cuts", loses_writes ? "with writes unsynced" : "just after a sync");
+  stop_for(machine, length);
+  machine.switch_off();
+  Disk& disk = machine.disk();
+  if (!loses_writes) {
+    disk.written.notes[vote_note] = disk.synced.notes[vote_note];
+    disk.sync();
+  }
+  disk.lose_power();
+}
+
+/// It costs what a power cut would, and a keeper's synced vote too. The node cannot know that it
+/// was so little. A node that speaks only protocol 1 has no such state.
 bool Nemesis::damage_log(Machine& machine) {
-  if (world_.mixed_protocols || !may_lose_writes(machine) || !cut_power(machine)) return false;
+  if (world_.mixed_protocols || !may_lose_writes(machine)) return false;
+  // With a majority of the keepers in that state, the cluster would need a recovery.
+  if (std::ranges::any_of(world_.machines, &Machine::lost_notes) || !cut_power(machine))
+    return false;
+  machine.disk().written.notes.erase(vote_note);
+  machine.disk().written.notes[std::string(engine::notes_lost_note)] = "damaged log";
   for (auto& [partition, copy] : machine.disk().written.copies) copy.truncated = true;
   machine.disk().sync();
   return true;

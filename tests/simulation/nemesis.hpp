@@ -40,6 +40,10 @@ class Nemesis {
   bool kill_all(Machine& machine);
   bool keep_down(Machine& machine);
   bool restart_with_other_settings(Machine& machine);
+  bool stop_cleanly(Machine& machine);
+  bool change_version(Machine& machine);
+  bool interrupt_swap(Machine& machine);
+  bool cut_between_keepers(Machine& machine);
   bool pause(Machine& machine);
   bool cut_power(Machine& machine);
   bool damage_log(Machine& machine);
@@ -57,6 +61,7 @@ class Nemesis {
   /// Runs `end` when the fault is over.
   void end_after(Duration length, Task end);
   bool stop_for(Machine& machine, Duration length);
+  void lose_power(Machine& machine, Duration length);
   bool may_lose_writes(Machine& machine);
   bool any_copy(bool (*matches)(const StoredCopy&));
   void cut(MemberId from, MemberId to, Duration length);

@@ -14,7 +14,7 @@ constexpr std::size_t first_messages = 9;
 constexpr std::size_t first_replication_messages = 9;
 
 std::uint32_t protocol_between(const Machine& one, const Machine& other) {
-  return std::min(one.protocol, other.protocol);
+  return std::min(one.protocol(), other.protocol());
 }
 
 bool in_first_protocol(const cluster::Message& message) {

@@ -35,7 +35,7 @@ void administer(World& world, Machine& through, const Command& command,
 Operator::Operator(World& world) : world_(world), scheduler_(world.scheduler) {
   changes_ = scheduler_.some_of(std::array{
       Change::join, Change::join, Change::leave, Change::leave, Change::remove, Change::move_keeper,
-      Change::move_to_etcd, Change::set_weight, Change::set_replicas});
+      Change::move_to_etcd, Change::set_weight, Change::set_replicas, Change::set_keepers});
 }
 
 void Operator::send(std::string_view name, const Command& command, Connection::Handler handler) {
@@ -76,6 +76,8 @@ void Operator::change_cluster() {
       return send("set-weight", {"HENGE", "SET-WEIGHT", name, std::to_string(amount)});
     case Change::set_replicas:
       return send("set-replicas", {"HENGE", "SET-REPLICAS", std::to_string(amount + 1)});
+    case Change::set_keepers:
+      return send("set-keepers", {"HENGE", "SET-KEEPERS", std::to_string(2 * amount + 1)});
   }
 }
 

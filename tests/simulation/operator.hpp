@@ -25,7 +25,16 @@ class Operator {
   bool idle() const { return unanswered_ == 0; }
 
  private:
-  enum class Change { join, leave, remove, move_keeper, move_to_etcd, set_weight, set_replicas };
+  enum class Change {
+    join,
+    leave,
+    remove,
+    move_keeper,
+    move_to_etcd,
+    set_weight,
+    set_replicas,
+    set_keepers
+  };
 
   void send(std::string_view name, const Command& command, Connection::Handler handler = {});
 

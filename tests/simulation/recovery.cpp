@@ -49,9 +49,6 @@ cluster::Inventories Recovery::inventories() {
 
 void Recovery::go_on() {
   const cluster::Inventories reached = inventories();
-  const std::optional<MemberId> keeper = newest_.store.keeper;
-  if (keeper && keeper != successor_->id() && reached.contains(*keeper)) return finish();
-
   ClusterMap map = newest_;
   const auto losses = recover_keeper(map, generation_, successor_->id(), reached, accept_loss_);
   if (!losses) {

@@ -1,6 +1,7 @@
 #include "tests/simulation/scenario.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 #include "tests/simulation/checker.hpp"
 #include "tests/simulation/clients.hpp"
@@ -88,11 +89,45 @@ class Run {
       scheduler_.run_for(scheduler_.up_to(step / 4));
       require_one_primary(world_);
     }
+    come_to_rest();
+    restart_each_in_turn();
     conclude();
     require(clients_.failures() == 0, "a client saw an error although nothing failed");
   }
 
  private:
+  /// Where every partition can spare a copy, that costs the clients no more than a short wait.
+  void restart_each_in_turn() {
+    const ClusterMap map = world_.newest_map();
+    if (map.level == cluster::first_level || map.members.size() < 2 ||
+        fewest_wanted(map) <= map.settings.min_replicas) {
+      return;
+    }
+    const std::size_t earlier = clients_.requests().size();
+    for (const cluster::Member& member : map.members) {
+      Machine& machine = world_.machine(member.id);
+      bool stopped = false;
+      machine.stop_cleanly([&stopped] { stopped = true; });
+      serve_until([&] { return stopped; });
+      const Duration back_at = scheduler_.now() + scheduler_.up_to(1s);
+      serve_until([&] { return scheduler_.now() >= back_at; });
+      machine.start();
+      come_to_rest();
+    }
+    for (const Request& request : std::views::drop(clients_.requests(), earlier)) {
+      require(request.ended - request.began <= 250ms, "a clean stop kept a client waiting");
+    }
+    world_.tally.count("runs", "with a rolling restart");
+  }
+
+  void serve_until(const std::function<bool()>& condition) {
+    while (!condition()) {
+      clients_.send_pipeline();
+      scheduler_.run_for(scheduler_.up_to(2 * step));
+      require_one_primary(world_);
+    }
+  }
+
   /// A machine is lost for good. Often another has been away for a while, or loses power with it.
   void plan_disaster() {
     Duration delay = scheduler_.up_to(time_of_faults);

@@ -16,7 +16,7 @@ void finish_move(cluster::Assignment& assignment) {
 
 Machine& World::add_machine() {
   Machine& added = machines.emplace_back(*this, MemberId{machines.size() + 1});
-  if (mixed_protocols && scheduler.one_in(2)) added.protocol = 1;
+  if (mixed_protocols && scheduler.one_in(2)) added.config.level = cluster::first_level;
   return added;
 }
 
@@ -34,7 +34,12 @@ void World::found(const cluster::Settings& settings, bool on_etcd) {
   Machine& founder = add_machine();
   std::optional<cluster::EtcdSettings> store;
   if (on_etcd) store = etcd.settings;
-  founder.install(*found_cluster(cluster::ClusterId{1}, settings, founder.as_member(), store));
+  ClusterMap map = *found_cluster(cluster::ClusterId{1}, settings, founder.as_member(), store);
+  map.level = founder.config.level;
+  if (map.level >= cluster::majority_level && scheduler.one_in(4)) {
+    map.seats.wanted = scheduler.one_in(2) ? 1 : 5;
+  }
+  founder.install(map);
   founder.start();
 }
 
@@ -93,6 +98,14 @@ bool World::settled() {
                   (each.core() != nullptr && each.core()->phase() == cluster::Phase::running &&
                    each.core()->status().settled);
          });
+}
+
+void World::note_chosen(Machine& machine, const ClusterMap& map) {
+  const auto [entry, is_first] = chosen_.try_emplace(map.version, map);
+  require(entry->second == map, "two maps were chosen for one epoch");
+  if (!is_first) return;
+  tally.count("maps by their keepers", std::to_string(map.keepers().size()));
+  if (on_next_choice) std::exchange(on_next_choice, nullptr)(machine);
 }
 
 ClusterMap World::newest_map(Image Disk::* image) {

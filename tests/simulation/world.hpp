@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <map>
 #include <optional>
 
 #include "tests/simulation/network.hpp"
@@ -31,6 +32,8 @@ struct World {
   bool settled();
   /// The newest map in etcd or on a machine that is not gone.
   ClusterMap newest_map(Image Disk::* image = &Disk::written);
+  /// A machine has adopted the map. Throws Violation if another had that version.
+  void note_chosen(Machine& machine, const ClusterMap& map);
   /// Notes a fault that lasts for `length`.
   void disturb(Duration length) {
     disturbed_until = std::max(disturbed_until, scheduler.now() + length);
@@ -48,9 +51,11 @@ struct World {
   cluster::Config config;
   /// Of a transfer.
   Duration time_per_byte{};
-  /// About half of the machines speak only the first peer protocol.
+  /// About half of the machines start with the first release, at level 1.
   bool mixed_protocols = false;
 
+  /// Runs once, as the next map is first known to be chosen, and before anyone is told.
+  std::function<void(Machine& chooser)> on_next_choice;
   /// When the last fault ends.
   Duration disturbed_until{};
   /// A command that may give a member up is under way.
@@ -63,6 +68,7 @@ struct World {
   void seek_admission(Machine& joiner);
 
   std::size_t joining_ = 0;
+  std::map<cluster::Version, ClusterMap> chosen_;
 };
 
 }  // namespace henge::simulation

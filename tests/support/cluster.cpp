@@ -11,8 +11,7 @@ namespace henge::test {
 void Server::launch(const Strings& extra) {
   if (running()) throw std::logic_error(name + " is running already");
   process_.emplace(
-      Strings{henge_program(), "serve", "--dir", dir, "--name", name, "--listen", address} + flags +
-          extra,
+      Strings{program, "serve", "--dir", dir, "--name", name, "--listen", address} + flags + extra,
       ProcessOptions{.environment = environment});
 }
 

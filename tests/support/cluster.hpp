@@ -30,6 +30,7 @@ class Server {
   Strings flags;         ///< For each start, besides --dir, --name and --listen.
   std::string password;  ///< Given by connect() and status().
   Strings environment;   ///< NAME=VALUE, for each start.
+  std::string program = henge_program();
 
   /// Starts the process, with `extra` flags for this time alone. Any earlier one must have ended.
   void launch(const Strings& extra = {});

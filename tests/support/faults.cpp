@@ -37,8 +37,11 @@ void ProxiedCluster::add(const std::string& name, const Strings& flags) {
 void inject_each_fault(ProxiedCluster& proxied, Server& victim, const Server& witness) {
   Cluster& cluster = proxied.cluster;
   const std::uint32_t partitions = cluster.settle().partitions;
+  const bool leads = cluster.status().keeper == victim.name;
   Recorder recorder(cluster.addresses(), partitions);
   const auto survive = [&](const std::string& fault, auto strike, auto mend) {
+    // The lead moves when it fails, and is put back so that each fault strikes the same role.
+    if (leads) output_of(cluster.henge({"keeper", "move", victim.name}));
     recorder.await_progress();
     const auto since = Clock::now();
     strike();

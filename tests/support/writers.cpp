@@ -58,9 +58,13 @@ class Writers::Writer {
     std::string& key = keys_[random_() % keys_.size()];
     const auto choice = random_() % 4;
     const auto value = choice == 1 ? missing : fmt::format("value {}", ++values_);
+    const auto started = std::chrono::steady_clock::now();
     const auto reply = call(choice == 0   ? Strings{"GET", key}
                             : choice == 1 ? Strings{"DEL", key}
                                           : Strings{"SET", key, value, "GET"});
+    const auto waited = std::chrono::steady_clock::now() - started;
+    report_.longest_wait =
+        std::max(report_.longest_wait, std::chrono::ceil<std::chrono::milliseconds>(waited));
     if (reply.starts_with('-')) {
       note(report_.errors, fmt::format("{} through {}: {}", key, address_, reply));
       if (choice != 0 && !reply.starts_with("-TRYAGAIN")) {
@@ -131,6 +135,7 @@ Writers::Report Writers::finish(const std::string& address) {
     const Report own = writer->finish(connection);
     all.errors = all.errors + own.errors;
     all.wrong = all.wrong + own.wrong;
+    all.longest_wait = std::max(all.longest_wait, own.longest_wait);
   }
   return all;
 }

@@ -2,6 +2,7 @@
 // lost, stale or back from the dead.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -18,6 +19,7 @@ class Writers {
   struct Report {
     Strings errors;  ///< Error replies and broken connections, which a fault may cause.
     Strings wrong;   ///< Values that no fault excuses.
+    std::chrono::milliseconds longest_wait{};
   };
 
   explicit Writers(const Strings& addresses, const std::string& prefix = "writer:");

@@ -22,7 +22,7 @@ install(TARGETS ${henge_libraries} EXPORT henge-targets
 install(EXPORT henge-placement NAMESPACE henge:: DESTINATION ${package_dir})
 install(EXPORT henge-targets NAMESPACE henge:: DESTINATION ${package_dir})
 
-write_basic_package_version_file(henge-config-version.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(henge-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES tools/cmake/henge-config.cmake tools/cmake/dependencies.cmake
               ${PROJECT_BINARY_DIR}/henge-config-version.cmake
         DESTINATION ${package_dir})

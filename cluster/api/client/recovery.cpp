@@ -30,7 +30,7 @@ cluster::Inventory inventory_of(const engine::Storage& storage) {
   return inventory;
 }
 
-/// Makes every member but `self` and the lost keeper reject the old generation, and works out the
+/// Makes every other member that answers reject the old generation, and works out the
 /// map in which `self` is the keeper. It fences nobody unless it expects to succeed.
 class Fencing {
  public:
@@ -95,12 +95,20 @@ class Fencing {
     if (status->cluster != to_string(newest_.cluster) || status->node != member.name) {
       return Error{Errc::io, "another node has its address"};
     }
-    if (auto learnt = learn((*link)->map(deadline())); !learnt) return learnt;
+    if (auto learnt = learn(ask_for_map(**link, status->level)); !learnt) return learnt;
     auto inventory = ask_for_copies(**link);
     if (!inventory) return inventory.error();
     inventories_[member.id] = std::move(*inventory);
     links_[member.id] = std::move(*link);
     return {};
+  }
+
+  Result<ClusterMap> ask_for_map(NodeConnection& link, std::uint32_t level) const {
+    // The level may rise after the status was read, but the fence then gives the full map.
+    if (level == cluster::first_level) return link.map(deadline());
+    const auto reply =
+        link.call(std::to_array<std::string_view>({"HENGE", "MAP", "FULL"}), deadline());
+    return reply ? cluster::decode_map(reply->text) : reply.error();
   }
 
   Result<cluster::Inventory> ask_for_copies(NodeConnection& link) const {
@@ -124,17 +132,12 @@ class Fencing {
   }
 
   Result<void> learn(const Result<ClusterMap>& map) {
-    if (map && map->version > newest_.version) newest_ = *map;
+    const auto age = [](const ClusterMap& each) { return std::pair(each.version, each.level); };
+    if (map && age(*map) > age(newest_)) newest_ = *map;
     return outcome_of(map);
   }
 
   Result<Outcome> propose(cluster::Generation generation) const {
-    const auto keeper = newest_.store.keeper;
-    if (keeper && links_.contains(*keeper)) {
-      return Error{Errc::refused,
-                   fmt::format("the keeper, {}, answers: use `henge keeper move` instead",
-                               newest_.name_of(*keeper))};
-    }
     ClusterMap map = newest_;
     auto losses = recover_keeper(map, generation, self_, inventories_, options_.accept_loss);
     if (!losses) return losses.error();
@@ -161,7 +164,7 @@ Result<Recovery> recover_lost_keeper(const RecoveryOptions& options) {
   }
   const MemberId self = directory.identity.self.id;
   const ClusterMap& stored = *directory.map;
-  const bool just_recovered = stored.store.keeper == self &&
+  const bool just_recovered = stored.keepers() == std::vector{self} &&
                               stored.store.since == stored.version.epoch &&
                               stored.version.generation > cluster::Generation{1};
   if (just_recovered && !options.accept_loss) {

@@ -1,4 +1,4 @@
-// Replacing a keeper that is lost for good, from the directory of a stopped member.
+// Going on when a majority of the keepers is lost for good, from the directory of a stopped member.
 #pragma once
 
 #include <cstdint>

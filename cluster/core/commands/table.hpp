@@ -45,7 +45,7 @@ enum class Verb : std::uint8_t {
   // Scope::control
   discard, exec, multi, quit, reset, watch,
   // Scope::admin
-  check, copies, dump, fence, keeper, leave, locate, map, remove, set_replicas, set_weight, status,
+  check, copies, dump, fence, keeper, leave, locate, map, remove, set_keepers, set_replicas, set_weight, status,
 };
 // clang-format on
 

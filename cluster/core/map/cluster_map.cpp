@@ -24,6 +24,17 @@ bool distinct(const std::vector<MemberId>& ids) {
   return std::ranges::all_of(ids, [&](MemberId id) { return std::ranges::count(ids, id) == 1; });
 }
 
+bool seats_fit_level(const ClusterMap& map) {
+  if (map.level == first_level) return map.seats == Seats{};
+  return map.level > first_level && map.level <= highest_level && map.seats.wanted % 2 == 1 &&
+         (map.store.keeper || map.seats.others.empty());
+}
+
+/// What a map of format 1 lacks at its end, and one of level 1 leaves out.
+std::string fields_after_format_1() {
+  return net::encoded(first_level) + net::encoded(Seats{});
+}
+
 }  // namespace
 
 bool ClusterMap::consistent() const {
@@ -39,7 +50,9 @@ bool ClusterMap::consistent() const {
     sound = sound && !each.wanted.empty() && distinct(each.wanted) && distinct(each.secondaries) &&
             std::ranges::count(each.secondaries, each.primary) == 0;
   }
-  return sound && (store.keeper ? ids.contains(*store.keeper) : store.etcd.has_value());
+  const auto is_member = [&](MemberId id) { return ids.contains(id); };
+  return sound && seats_fit_level(*this) && distinct(keepers()) &&
+         std::ranges::all_of(keepers(), is_member) && (store.keeper || store.etcd);
 }
 
 std::vector<MemberId> Assignment::holders() const {
@@ -81,7 +94,28 @@ std::string ClusterMap::name_of(MemberId id) const {
 }
 
 std::string ClusterMap::store_name() const {
-  return store.keeper ? fmt::format("the keeper, {},", name_of(*store.keeper)) : "etcd";
+  if (!store.keeper) return "etcd";
+  return fmt::format("the keeper{}, {},", has_sole_keeper() ? "" : "s", names_of(keepers()));
+}
+
+std::string ClusterMap::names_of(const std::vector<MemberId>& ids) const {
+  std::string names;
+  for (const MemberId id : ids) {
+    if (id != ids.front()) names += id == ids.back() ? " and " : ", ";
+    names += name_of(id);
+  }
+  return names;
+}
+
+std::vector<MemberId> ClusterMap::keepers() const {
+  if (!store.keeper) return {};
+  std::vector<MemberId> all{*store.keeper};
+  all.insert(all.end(), seats.others.begin(), seats.others.end());
+  return all;
+}
+
+bool ClusterMap::is_keeper(MemberId id) const {
+  return store.keeper == id || std::ranges::count(seats.others, id) > 0;
 }
 
 bool ClusterMap::holds_data(MemberId id) const {
@@ -132,13 +166,24 @@ std::string encode_map(const ClusterMap& map) {
   for (Assignment& each : compact.partitions) {
     for_each_holder(each, [&](MemberId& id) { id = places.at(id); });
   }
-  std::string bytes = net::encoded(map_format);
+  std::string bytes = net::encoded(map.level);
   net::encode(compact, bytes);
+  if (map.level == first_level) bytes.resize(bytes.size() - fields_after_format_1().size());
   return bytes;
 }
 
+std::string encode_map_for_clients(ClusterMap map) {
+  map.level = first_level;
+  map.seats = {};
+  return encode_map(map);
+}
+
 Result<ClusterMap> decode_map(std::string_view bytes) {
-  auto map = net::decode_versioned<ClusterMap>(bytes, map_format, "the cluster map");
+  constexpr std::string_view name = "the cluster map";
+  const bool is_format_1 = bytes.starts_with(net::encoded(first_level));
+  auto map = is_format_1 ? net::decode_versioned<ClusterMap>(
+                               std::string(bytes) + fields_after_format_1(), first_level, name)
+                         : net::decode_versioned<ClusterMap>(bytes, map_format, name);
   if (!map) return map;
   const Error damaged{Errc::corruption, "the cluster map is damaged"};
   bool in_range = true;
@@ -148,7 +193,7 @@ Result<ClusterMap> decode_map(std::string_view bytes) {
       if (in_range) place = map->members[raw(place)].id;
     });
   }
-  if (!in_range || !map->consistent()) return damaged;
+  if (!in_range || !map->consistent() || is_format_1 != (map->level == first_level)) return damaged;
   return std::move(*map);
 }
 

@@ -13,7 +13,14 @@
 
 namespace henge::cluster {
 
-inline constexpr std::uint32_t map_format = 1;
+/// A cluster's level says what it may store and send. It rises, for good, once every member knows
+/// the next one. Each level has the map format, directory format and peer protocol of its number.
+inline constexpr std::uint32_t first_level = 1;
+/// From this level on a cluster may have several keepers.
+inline constexpr std::uint32_t majority_level = 2;
+inline constexpr std::uint32_t highest_level = 2;
+inline constexpr std::uint32_t map_format = highest_level;
+
 inline constexpr std::uint32_t max_partitions = 4096;
 inline constexpr std::uint32_t max_members = 1024;
 inline constexpr std::size_t max_name_bytes = 64;
@@ -24,7 +31,7 @@ enum class ClusterId : std::uint64_t {};
 enum class MemberId : std::uint64_t {};
 /// Counts the swaps of the map.
 enum class Epoch : std::uint64_t {};
-/// Counts the recoveries from a lost keeper.
+/// Counts the recoveries from the loss of the keepers.
 enum class Generation : std::uint64_t {};
 
 struct Version {
@@ -54,14 +61,22 @@ struct EtcdSettings {
   bool operator==(const EtcdSettings&) const = default;
 };
 
-/// Who keeps the map. While both are set the keeper does, and the members try to reach etcd.
+/// Who keeps the map. While both are set the keepers do, and the members try to reach etcd.
 struct StoreSettings {
-  std::optional<MemberId> keeper;
+  std::optional<MemberId> keeper;  ///< The lead.
   std::optional<EtcdSettings> etcd;
-  /// The map that named this store: the only one from which it may start.
+  /// The map that named this etcd or these keepers: the only one from which they may start.
   Epoch since{};
 
   bool operator==(const StoreSettings&) const = default;
+};
+
+/// The keepers, of which a majority decides each swap.
+struct Seats {
+  std::uint32_t wanted = 3;
+  std::vector<MemberId> others;  ///< Besides the lead.
+
+  bool operator==(const Seats&) const = default;
 };
 
 enum class Standing : std::uint8_t {
@@ -117,13 +132,25 @@ struct ClusterMap {
   std::vector<Member> members;
   std::vector<Assignment> partitions;
 
+  // Format 1 ends here, and these then have their defaults.
+  std::uint32_t level = first_level;
+  Seats seats;
+
   const Member* find(MemberId id) const;
   Member* find(MemberId id);
   const Member* find(std::string_view name) const;
   /// For messages: the member's name, or its id if it is gone.
   std::string name_of(MemberId id) const;
-  /// For messages: "etcd", or "the keeper, NAME,".
+  /// For messages: "a, b and c".
+  std::string names_of(const std::vector<MemberId>& ids) const;
+  /// For messages: "etcd", "the keeper, NAME," or "the keepers, NAME, NAME and NAME,".
   std::string store_name() const;
+  /// The lead first. Empty if etcd keeps the map.
+  std::vector<MemberId> keepers() const;
+  bool is_keeper(MemberId id) const;
+  bool has_sole_keeper() const { return store.keeper && seats.others.empty(); }
+  /// How many keepers it takes to decide.
+  std::size_t majority() const { return (seats.others.size() + 1) / 2 + 1; }
   /// Whether it is in sync for any partition.
   bool holds_data(MemberId id) const;
   /// Whether peers should talk to it.
@@ -150,6 +177,8 @@ std::size_t fewest_wanted(const ClusterMap& map);
 
 /// The format number, then the map, with each holder given by its place among the members.
 std::string encode_map(const ClusterMap& map);
+/// For clients, whatever the level. It leaves out what format 1 has no place for.
+std::string encode_map_for_clients(ClusterMap map);
 /// Refuses a newer format by name, and any map that contradicts itself.
 Result<ClusterMap> decode_map(std::string_view bytes);
 

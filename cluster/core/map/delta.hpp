@@ -9,10 +9,13 @@
 
 namespace henge::cluster {
 
-struct MapDelta {
+/// All that can change at level 1.
+struct BasicDelta {
   struct Change {
     Partition partition{};
     Assignment assignment;
+
+    bool operator==(const Change&) const = default;
   };
 
   Version base;
@@ -23,7 +26,18 @@ struct MapDelta {
   std::optional<std::vector<Member>> members;
   std::vector<Change> changes;
 
-  Version result() const { return {base.generation, next(base.epoch)}; }
+  bool operator==(const BasicDelta&) const = default;
+};
+
+struct MapDelta {
+  BasicDelta basic;
+  std::uint32_t level = first_level;
+  Seats seats;
+
+  Version base() const { return basic.base; }
+  Version result() const { return {basic.base.generation, next(basic.base.epoch)}; }
+
+  bool operator==(const MapDelta&) const = default;
 };
 
 MapDelta diff(const ClusterMap& base, const ClusterMap& next_map);

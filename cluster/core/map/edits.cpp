@@ -106,7 +106,7 @@ Result<ClusterMap> found_cluster(ClusterId cluster, Settings settings, const Mem
                                  std::optional<EtcdSettings> etcd) {
   if (auto valid = check(settings); !valid) return valid.error();
   if (auto valid = check(founder); !valid) return valid.error();
-  ClusterMap map{.cluster = cluster, .version = {Generation{1}, Epoch{1}}};
+  ClusterMap map{.cluster = cluster, .version = {Generation{1}, Epoch{1}}, .level = highest_level};
   map.store = {.etcd = std::move(etcd), .since = map.version.epoch};
   if (!map.store.etcd) map.store.keeper = founder.id;
   map.partitions.assign(
@@ -204,10 +204,11 @@ Result<void> set_absent(ClusterMap& map, MemberId member, bool absent) {
 }
 
 void forget_if_drained(ClusterMap& map, MemberId member) {
-  if (map.store.keeper == member || map.holds_data(member)) return;
+  if (map.is_keeper(member) || map.holds_data(member)) return;
+  const bool store_is_new = map.store.since > map.version.epoch;
   std::erase_if(map.members, [&](const Member& each) {
-    return each.id == member &&
-           (each.standing == Standing::leaving || each.standing == Standing::removed);
+    return each.id == member && ((each.standing == Standing::leaving && !store_is_new) ||
+                                 each.standing == Standing::removed);
   });
 }
 
@@ -226,6 +227,15 @@ Result<void> set_replicas(ClusterMap& map, std::uint32_t replicas) {
   map.settings.replicas = replicas;
   if (auto valid = check(map.settings); !valid) return valid;
   return replan(map);
+}
+
+Result<void> set_keepers(ClusterMap& map, std::uint32_t keepers) {
+  if (keepers != 1 && keepers != 3 && keepers != 5) {
+    return invalid("keepers must be 1, 3 or 5, not {}", keepers);
+  }
+  if (!map.store.keeper) return refused("etcd keeps the map: there are no keepers");
+  map.seats.wanted = keepers;
+  return {};
 }
 
 }  // namespace henge::cluster

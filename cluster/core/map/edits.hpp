@@ -29,7 +29,7 @@ std::uint64_t next_incarnation(std::uint64_t last, std::uint64_t random);
 /// Whether the member has had a start, recorded in the map, that this directory knows nothing of.
 bool is_old_copy(const Member& member, std::uint64_t incarnation);
 
-/// The first map. The founder is the keeper unless `etcd` is given.
+/// The first map, at the highest level. The founder is the keeper unless `etcd` is given.
 Result<ClusterMap> found_cluster(ClusterId cluster, Settings settings, const Member& founder,
                                  std::optional<EtcdSettings> etcd);
 
@@ -40,10 +40,14 @@ Result<void> introduce(ClusterMap& map, const Introduction& introduction);
 Result<void> start_leaving(ClusterMap& map, MemberId member);
 /// Takes a member out of the plan while it is down, or puts it back.
 Result<void> set_absent(ClusterMap& map, MemberId member, bool absent);
-/// Drops a leaving or removed member from the map, if it holds nothing and is not the keeper.
+/// Drops a leaving or removed member from the map, if it holds nothing and is no keeper. A leaver
+/// also waits for the keepers that follow it to have chosen a map, as until then they need its
+/// vote.
 void forget_if_drained(ClusterMap& map, MemberId member);
 Result<void> set_weight(ClusterMap& map, MemberId member, double weight);
 Result<void> set_replicas(ClusterMap& map, std::uint32_t replicas);
+/// Sets how many keepers there should be. The planner then fills or empties the seats.
+Result<void> set_keepers(ClusterMap& map, std::uint32_t keepers);
 
 /// For use within an edit. It keeps the active members numbered from 0: one that goes gives its
 /// number to the last.

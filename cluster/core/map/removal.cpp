@@ -110,15 +110,32 @@ Result<Losses> take_out(ClusterMap& map, const std::vector<MemberId>& members,
   return losses;
 }
 
-Error needs_accept_loss(const std::string& name, const Losses& losses) {
+Error needs_accept_loss(const std::string& names, bool several, const Losses& losses) {
   const bool only_copy = std::ranges::all_of(losses, [](const PartitionLoss& loss) {
     return loss.kind == Kind::stale || loss.kind == Kind::empty;
   });
   return {Errc::refused,
-          fmt::format("{} has the only in-sync copy of {} partitions{}: start it again, or give "
+          fmt::format("{} {} the only in-sync copy of {} partitions{}: start {} again, or give "
                       "them up with --accept-loss (--dry-run shows what that would lose)",
-                      name, count_partitions(losses),
-                      only_copy ? "" : ", but for copies that are down, damaged or lost power")};
+                      names, several ? "have" : "has", count_partitions(losses),
+                      only_copy ? "" : ", but for copies that are down, damaged or lost power",
+                      several ? "them" : "it")};
+}
+
+/// Several keepers that answer may yet be unable to vote, after damage to their logs.
+Result<void> check_majority_is_lost(const ClusterMap& map, MemberId successor,
+                                    const Inventories& reached, bool accept_loss) {
+  std::vector<MemberId> answering = map.keepers();
+  std::erase_if(answering, [&](MemberId id) { return id == successor || !reached.contains(id); });
+  if (answering.size() < map.majority()) return {};
+  if (map.has_sole_keeper()) {
+    return Error{Errc::refused, map.store_name() + " answers: use `henge keeper move` instead"};
+  }
+  if (accept_loss) return {};
+  return Error{Errc::refused,
+               fmt::format("{} answer, and are a majority of the keepers: nothing needs to be "
+                           "recovered, and `henge remove` forgets a node that is lost",
+                           map.names_of(answering))};
 }
 
 std::string_view consequence(Kind kind) {
@@ -143,9 +160,11 @@ Result<Losses> remove_member(ClusterMap& map, MemberId member, const Inventories
                              bool accept_loss) {
   if (map.find(member) == nullptr) return Losses{};
   const std::string name = map.name_of(member);
-  if (map.store.keeper == member) {
+  if (map.is_keeper(member)) {
     return Error{Errc::refused,
-                 name + " is the keeper: if it is lost for good, use `henge keeper recover`"};
+                 name +
+                     " is a keeper, and cannot be replaced without a majority of the keepers: "
+                     "if that is lost for good, use `henge keeper recover`"};
   }
   const bool in_sync = map.holds_data(member);
   const std::size_t data_nodes = count_data_nodes(map);
@@ -158,7 +177,7 @@ Result<Losses> remove_member(ClusterMap& map, MemberId member, const Inventories
     return Error{Errc::try_again, "not every member has said yet which copies it has"};
   }
   if (accept_loss) return losses;
-  if (!losses->empty()) return needs_accept_loss(name, *losses);
+  if (!losses->empty()) return needs_accept_loss(name, false, *losses);
   const std::size_t left = count_data_nodes(map);
   if (left < data_nodes && left < map.settings.min_replicas) {
     return Error{Errc::refused,
@@ -178,15 +197,17 @@ Result<Losses> recover_keeper(ClusterMap& map, Generation generation, MemberId s
   if (!map.admits(successor)) {
     return Error{Errc::refused, "that node is no longer a member of the cluster"};
   }
-  const MemberId keeper = *map.store.keeper;
   if (generation <= map.version.generation) {
-    return Error{Errc::refused,
-                 "the keeper has already been recovered: it is now " + map.name_of(keeper)};
+    return Error{Errc::refused, "the keeper has already been recovered: it is now " +
+                                    map.name_of(*map.store.keeper)};
+  }
+  if (auto needed = check_majority_is_lost(map, successor, reached, accept_loss); !needed) {
+    return needed.error();
   }
   std::vector<MemberId> lost;
   for (const Member& member : map.members) {
-    if (member.id == successor || (member.id != keeper && reached.contains(member.id))) continue;
-    if (member.id != keeper && map.admits(member.id) && !accept_loss) {
+    if (member.id == successor || reached.contains(member.id)) continue;
+    if (!map.is_keeper(member.id) && map.admits(member.id) && !accept_loss) {
       return Error{Errc::refused,
                    fmt::format("{} does not answer at {}, and may have a newer map: start it, or "
                                "remove it for good with --accept-loss",
@@ -197,12 +218,14 @@ Result<Losses> recover_keeper(ClusterMap& map, Generation generation, MemberId s
 
   const ClusterMap before = map;
   map.store = {.keeper = successor, .since = next(map.version.epoch)};
+  map.seats.others.clear();
   if (auto planned = shut_out(map, lost); !planned) return planned.error();
   auto losses = take_out(map, lost, reached);
   if (!losses) return losses;
-  if (!losses->empty() && !accept_loss) return needs_accept_loss(before.name_of(keeper), *losses);
+  if (!losses->empty() && !accept_loss)
+    return needs_accept_loss(before.names_of(lost), lost.size() > 1, *losses);
   map.version = {generation, map.store.since};
-  if (keeper == successor) return losses;
+  if (before.keepers() == std::vector{successor}) return losses;
 
   for (const std::uint32_t number : could_write_alone(before, lost)) {
     const auto place = std::ranges::lower_bound(*losses, number, {}, &PartitionLoss::partition);

@@ -19,10 +19,10 @@ using Losses = std::vector<PartitionLoss>;
 Result<Losses> remove_member(ClusterMap& map, MemberId member, const Inventories& inventories,
                              bool accept_loss);
 
-/// Makes `successor` the keeper in place of one that is lost for good. `map` is the newest map of
-/// the members in `reached`, each of which has been fenced at `generation`, and which includes the
-/// successor. All other members are removed. Without `accept_loss` that may only be the old keeper,
-/// and each of its partitions must have an intact in-sync copy elsewhere.
+/// Makes `successor` the sole keeper when a majority of the keepers is lost for good. `map` is the
+/// newest map of the members in `reached`, each of which has been fenced at `generation`, and which
+/// includes the successor. All other members are removed. Without `accept_loss` those may only be
+/// keepers, and each of their partitions must have an intact in-sync copy elsewhere.
 Result<Losses> recover_keeper(ClusterMap& map, Generation generation, MemberId successor,
                               const Inventories& reached, bool accept_loss);
 

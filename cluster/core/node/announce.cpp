@@ -35,9 +35,15 @@ void announce_changes(Logger log, const ClusterMap& old_map, const ClusterMap& n
       }
     }
   }
-  if (new_map.store.keeper != old_map.store.keeper) {
-    log(LogLevel::info, "{} now keeps the cluster map",
-        new_map.store.keeper ? new_map.name_of(*new_map.store.keeper) : "etcd");
+  if (new_map.level != old_map.level) {
+    log(LogLevel::info,
+        "the cluster is now at level {}, which earlier versions cannot join or open",
+        new_map.level);
+  }
+  if (const std::vector<MemberId> keepers = new_map.keepers(); keepers != old_map.keepers()) {
+    log(LogLevel::info, "{} now {} the cluster map",
+        keepers.empty() ? "etcd" : new_map.names_of(keepers),
+        keepers.size() > 1 ? "keep" : "keeps");
   }
   if (new_map.shared && new_map.as_planned() && !old_map.as_planned()) {
     log(LogLevel::info, "every partition is where the plan wants it (epoch {})",

@@ -5,11 +5,12 @@
 #include "cluster/core/node/announce.hpp"
 #include "cluster/core/node/heartbeats.hpp"
 #include "cluster/core/node/inbox.hpp"
-#include "cluster/core/node/keeper.hpp"
+#include "cluster/core/node/keeper_client.hpp"
 #include "cluster/core/node/operations.hpp"
+#include "cluster/core/node/rebalancer.hpp"
 #include "cluster/core/node/status.hpp"
 #include "cluster/core/node/warnings.hpp"
-#include "net/codec.hpp"
+#include "cluster/core/replication/notes.hpp"
 
 namespace henge::cluster {
 namespace {
@@ -19,16 +20,6 @@ constexpr std::string_view lease_note = "lease";
 constexpr std::string_view fence_note = "fence";
 /// Twice in a failure timeout.
 constexpr std::uint64_t ticks_between_warnings = 20;
-
-template <class T>
-T read_note(LocalStore& store, std::string_view name) {
-  const auto note = store.storage().get_note(name);
-  if (!note) store.fail(note.error());
-  if (!note || !*note) return T{};
-  const auto value = net::decoded<T>(**note);
-  if (!value) store.fail({Errc::corruption, fmt::format("the note '{}' is damaged", name)});
-  return value.value_or(T{});
-}
 
 View first_view(Config config, ClusterMap map, Host& host, LocalStore& store) {
   const Instant now = host.now();
@@ -48,7 +39,7 @@ struct Core::Parts {
   Parts(Config config, ClusterMap map, engine::Storage& storage, Host& node_host);
 
   void read_clocks();
-  MapStore& map_store() { return view.map.store.keeper ? keeper : host.etcd(); }
+  MapStore& map_store() { return view.map.store.keeper ? keeper_client : host.etcd(); }
 
   void adopt(ClusterMap map);
   void follow_map(bool was_leaving);
@@ -56,9 +47,12 @@ struct Core::Parts {
 
   void set_link(MemberId peer, Lane lane, std::optional<std::uint32_t> protocol);
   void cut_off_peers();
-  bool on(MemberId from, const Message& message);
+  bool on(MemberId from, Lane lane, const Message& message);
+  void on_control(MemberId from, const Message& message);
+  bool on(MemberId from, Lane lane, const MapDelta& delta);
   void check_space();
   void log_new_warnings();
+  bool peers_have_moved_on(Version version) const;
   bool may_depart() const;
 
   Host& host;
@@ -75,12 +69,14 @@ struct Core::Parts {
   Replicas replicas{view,    peers,    store, transfers,    wake_list,
                     budgets, counters, log,   earlier_lease};
   Router router{view, peers, replicas, store.storage(), wake_list, budgets, counters};
-  Keeper keeper{view, peers, store, std::bind_front(&Parts::adopt, this)};
+  VotingRight voting_right{view, store};
+  Keeper keeper{view, peers, store, voting_right, std::bind_front(&Parts::adopt, this)};
+  KeeperClient keeper_client{view, peers, keeper};
   Proposer proposer{view, std::bind_front(&Parts::add_proposals, this),
                     std::bind_front(&Parts::adopt, this)};
   Rebalancer rebalancer{view, peers, replicas};
-  Operations operations{view, peers, proposer, rebalancer, host.etcd(), log};
-  Heartbeats heartbeats{view, peers, host, store, replicas, router};
+  Operations operations{view, peers, proposer, voting_right, host.etcd(), log};
+  Heartbeats heartbeats{view, peers, host, store, replicas, router, voting_right};
 
   Phase phase = Phase::starting;
   /// No lease is granted before its length is on disk, for the next start to wait out.
@@ -89,6 +85,8 @@ struct Core::Parts {
   Instant ticked_at = view.now;
   Instant departed_at;
   Version departed_in;
+  /// While stopping: the map in which it had nothing left to hand over.
+  std::optional<Version> handed_over_in;
   bool stopped = false;
 };
 
@@ -129,6 +127,7 @@ void Core::Parts::adopt(ClusterMap map) {
   store.storage().put_note(map_note, view.encoded_map);
   follow_map(was_leaving);
   host.map_changed(view.map);
+  keeper.on_newer_map();
 }
 
 void Core::Parts::follow_map(bool was_leaving) {
@@ -145,6 +144,7 @@ void Core::Parts::follow_map(bool was_leaving) {
   if (phase == Phase::starting) proposer.request_swap();
 
   peers.follow_map();
+  voting_right.on_newer_map();
   replicas.on_newer_map();
   router.on_newer_map();
   wake_list.wake_all();
@@ -160,6 +160,7 @@ void Core::Parts::add_proposals(ClusterMap& next_map) {
     const auto introduced = introduce(trial, view.config.self);
     if (introduced) {
       next_map = std::move(trial);
+      if (next_map.members.size() == 1) next_map.level = view.config.level;
     } else {
       log(LogLevel::error, "{}", introduced.error().message);
       // With the map stored, the next start is refused too.
@@ -176,8 +177,9 @@ void Core::Parts::set_link(MemberId peer, Lane lane, std::optional<std::uint32_t
     replicas.on_link_change(peer);
     router.on_link_change(peer);
   } else {
-    keeper.on_link_change(peer);
     heartbeats.greet(peer);
+    keeper.on_link_change(peer);
+    keeper_client.on_link_change(peer);
   }
 }
 
@@ -187,45 +189,69 @@ void Core::Parts::cut_off_peers() {
     if (std::ranges::none_of(peer.links, &Link::up)) continue;
     const Member* member = view.map.find(id);
     const bool removed = member != nullptr && member->standing == Standing::removed;
-    if (!removed && !peer.half_linked && !peers.down(id)) continue;
-    log(LogLevel::warning, "{} {}", view.map.name_of(id),
-        removed ? "has been removed" : "does not answer");
+    const bool too_old = std::ranges::any_of(
+        peer.links, [&](const Link& link) { return link.up && link.protocol < view.map.level; });
+    if (!removed && !too_old && !peer.half_linked && !peers.down(id)) continue;
+    const char* otherwise = too_old ? "runs a version that is too old" : "does not answer";
+    log(LogLevel::warning, "{} {}", view.map.name_of(id), removed ? "has been removed" : otherwise);
     set_link(id, Lane::control, std::nullopt);
     set_link(id, Lane::data, std::nullopt);
     host.disconnect(id);
   }
 }
 
-bool Core::Parts::on(MemberId from, const Message& message) {
+bool Core::Parts::on(MemberId from, Lane lane, const Message& message) {
   if (const auto* replication = std::get_if<Replication>(&message)) {
     replicas.on(from, *replication);
   } else if (const auto* forward = std::get_if<Forward>(&message)) {
     return router.on(from, *forward);
   } else if (const auto* reply = std::get_if<ForwardReply>(&message)) {
     router.on(from, *reply);
-  } else if (const auto* heartbeat = std::get_if<Heartbeat>(&message)) {
-    heartbeats.on(from, *heartbeat);
-    keeper.on(heartbeat->report);
-  } else if (const auto* health = std::get_if<Health>(&message)) {
-    peers.find(from)->health = *health;
-  } else if (const auto* grant = std::get_if<Grant>(&message)) {
-    replicas.on(from, *grant);
   } else if (const auto* update = std::get_if<MapUpdate>(&message)) {
+    peers.note_map(from, lane, update->version);
     if (update->version <= view.map.version) return true;
     auto map = decode_map(update->map);
     if (!map) return false;
     adopt(std::move(*map));
   } else if (const auto* delta = std::get_if<MapDelta>(&message)) {
-    if (delta->result() <= view.map.version || delta->base.generation < view.fence) return true;
-    auto map = patched(view.map, *delta);
-    if (!map) return false;
-    adopt(std::move(*map));
-  } else if (const auto* swap = std::get_if<Swap>(&message)) {
-    keeper.on(from, *swap);
+    return on(from, lane, *delta);
+  } else if (const auto* basic = std::get_if<BasicDelta>(&message)) {
+    return on(from, lane, MapDelta{*basic});
   } else {
-    keeper.on(std::get<SwapReply>(message));
+    on_control(from, message);
   }
   return true;
+}
+
+bool Core::Parts::on(MemberId from, Lane lane, const MapDelta& delta) {
+  peers.note_map(from, lane, delta.result());
+  if (delta.result() <= view.map.version || delta.base().generation < view.fence) return true;
+  auto map = patched(view.map, delta);
+  if (!map) return false;
+  adopt(std::move(*map));
+  return true;
+}
+
+void Core::Parts::on_control(MemberId from, const Message& message) {
+  if (const auto* heartbeat = std::get_if<Heartbeat>(&message)) {
+    heartbeats.on(from, *heartbeat);
+    voting_right.on(from, heartbeat->report);
+  } else if (const auto* health = std::get_if<Health>(&message)) {
+    if (health->stopping) wake_list.wake_all();
+    peers.find(from)->health = *health;
+  } else if (const auto* grant = std::get_if<Grant>(&message)) {
+    replicas.on(from, *grant);
+  } else if (const auto* voting = std::get_if<Voting>(&message)) {
+    keeper.on(from, *voting);
+  } else if (const auto* swap = std::get_if<Swap>(&message)) {
+    keeper.on(from, *swap);
+  } else if (const auto* basic = std::get_if<BasicSwap>(&message)) {
+    keeper.on(from, Swap{basic->id, {basic->delta}});
+  } else if (const auto* reply = std::get_if<SwapReply>(&message)) {
+    keeper_client.on(*reply);
+  } else {
+    keeper_client.on(std::get<SwapUnknown>(message));
+  }
 }
 
 void Core::Parts::check_space() {
@@ -246,13 +272,18 @@ void Core::Parts::log_new_warnings() {
   logged_warnings = std::move(warnings);
 }
 
+/// Every peer has that map, and waits for no reply from here. So it will forward nothing more.
+bool Core::Parts::peers_have_moved_on(Version version) const {
+  return std::ranges::all_of(peers.all(), [&](const auto& entry) {
+    const auto& [id, peer] = entry;
+    return !peer.link(Lane::control).up ||
+           (peer.report && peer.report->version >= version && !peer.awaits_replies);
+  });
+}
+
 bool Core::Parts::may_depart() const {
   if (view.now - departed_at > 2 * view.config.request_timeout) return true;
-  return router.idle() && std::ranges::all_of(peers.all(), [&](const auto& entry) {
-           const auto& [id, peer] = entry;
-           return !peer.link(Lane::control).up ||
-                  (peer.report && peer.report->version >= departed_in && !peer.awaits_replies);
-         });
+  return router.idle() && peers_have_moved_on(departed_in);
 }
 
 Core::Core(Config config, ClusterMap map, engine::Storage& storage, Host& host)
@@ -282,7 +313,7 @@ bool Core::receive(MemberId peer, Lane lane, std::string_view frame) {
   parts.peers.find(peer)->heard_at = parts.view.now;
   Inbox inbox(frame, parts.store.storage());
   while (const Message* message = inbox.next()) {
-    if (!parts.on(peer, *message)) return false;
+    if (!parts.on(peer, lane, *message)) return false;
   }
   return !inbox.malformed();
 }
@@ -303,6 +334,8 @@ void Core::tick() {
   parts.transfers.tick();
   parts.replicas.tick();
   parts.router.tick();
+  parts.keeper.tick();
+  parts.keeper_client.tick();
   parts.proposer.tick();
   if (parts.rebalancer.tick()) parts.proposer.request_swap();
   parts.heartbeats.tick();
@@ -340,6 +373,28 @@ bool Core::idle() const {
   return parts_->router.idle() && parts_->replicas.drained();
 }
 
+void Core::begin_stop() {
+  Parts& parts = *parts_;
+  if (parts.stopped) return;
+  parts.read_clocks();
+  parts.view.stopping = true;
+  parts.heartbeats.send_now();
+  parts.wake_list.wake_all();
+  parts.proposer.request_swap();
+}
+
+bool Core::handed_over() {
+  Parts& parts = *parts_;
+  parts.read_clocks();
+  if (!parts.view.running || !parts.map_store().reachable()) return true;
+  if (parts.replicas.can_hand_over() || parts.rebalancer.can_pass_lead()) {
+    parts.handed_over_in.reset();
+    return false;
+  }
+  if (!parts.handed_over_in) parts.handed_over_in = parts.view.map.version;
+  return parts.peers_have_moved_on(*parts.handed_over_in);
+}
+
 void Core::stop() {
   parts_->stopped = true;
   parts_->view.running = false;
@@ -358,6 +413,11 @@ void Core::remove(MemberId member, Removal removal, std::function<void(Result<Lo
   parts_->operations.remove(member, removal, std::move(done));
 }
 
+void Core::set_keepers(std::uint32_t keepers, Done done) {
+  parts_->read_clocks();
+  parts_->operations.set_keepers(keepers, std::move(done));
+}
+
 void Core::move_keeper(MemberId successor, Done done) {
   parts_->read_clocks();
   parts_->operations.move_keeper(successor, std::move(done));
@@ -374,8 +434,9 @@ void Core::fence(Generation generation, Done done) {
   if (!view.map.store.keeper) {
     return done(Error{Errc::refused, "etcd keeps the map: there is no keeper"});
   }
-  if (parts_->keeper.reachable())
-    return done(Error{Errc::refused, view.map.store_name() + " is up"});
+  if (parts_->keeper_client.reachable()) {
+    return done(Error{Errc::refused, view.map.store_name() + " can still change the map"});
+  }
   view.fence = std::max(view.fence, generation);
   LocalStore& store = parts_->store;
   store.save(fence_note, net::encoded(view.fence), [&store, done = std::move(done)] {

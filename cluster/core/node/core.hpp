@@ -61,6 +61,10 @@ class Core {
   /// outcome unknown: call stop(), reopen the storage and make a new core.
   Result<void> flush();
 
+  /// Starts to hand its primaries and the lead to other members, and to leave the in-sync sets.
+  void begin_stop();
+  /// After begin_stop(): all that can be handed over has been, and the other members know it.
+  bool handed_over();
   /// Nothing that was submitted is unanswered, and every secondary has every write.
   bool idle() const;
   /// Answers every request and callback that is still open with an error, and takes no more.
@@ -73,11 +77,13 @@ class Core {
   void change(Edit edit, Done done);
   /// remove_member(), unless the member is up.
   void remove(MemberId member, Removal removal, std::function<void(Result<Losses>)> done);
-  /// Makes `successor` the keeper, once every live member can reach it.
+  /// set_keepers(), unless some member is still to be upgraded.
+  void set_keepers(std::uint32_t keepers, Done done);
+  /// Makes `successor` the lead keeper, once every live member can reach it.
   void move_keeper(MemberId successor, Done done);
   /// Gives the map to etcd, once every live member can reach it.
   void move_to_etcd(EtcdSettings etcd, Done done);
-  /// Durably rejects all maps before `generation`, for a keeper's recovery. Read map() after it.
+  /// Durably rejects all maps before `generation`, for a recovery. Read map() after it.
   void fence(Generation generation, Done done);
 
   // State.

@@ -1,5 +1,7 @@
 #include "cluster/core/node/heartbeats.hpp"
 
+#include <algorithm>
+
 namespace henge::cluster {
 namespace {
 
@@ -10,27 +12,51 @@ constexpr std::size_t congestion_bytes = std::size_t{1} << 20;
 void Heartbeats::tick() {
   update_health();
   if (peers_.all().empty()) return;
-  // News that the cluster has settled goes out at once, so that nobody waits an interval for it.
-  const bool news = (reported_version_ != view_.map.version || !reported_settled_) &&
-                    view_.map.as_planned() && replicas_.settled();
-  if (view_.now < due_at_ && !news) return;
+  // What others wait for goes out at once: that the cluster has settled, that this node may be
+  // given a keeper's seat, and that a node which is stopping may go.
+  const bool settled = (reported_version_ != view_.map.version || !reported_settled_) &&
+                       view_.map.as_planned() && replicas_.settled();
+  const auto unreachable = [&](const Member& member) { return !peers_.up(member.id); };
+  const bool linked =
+      reported_running_ != view_.running ||
+      (reported_unreachable_ > 0 && std::ranges::none_of(view_.map.members, unreachable));
+  if (view_.now >= due_at_ || settled || linked) return send_to_all();
+  for (const auto& [id, peer] : peers_.all()) {
+    if (peers_.stopping(id)) send(id, report());
+  }
+}
+
+void Heartbeats::send_now() {
+  update_health();
+  send_to_all();
+}
+
+void Heartbeats::send_to_all() {
   due_at_ = view_.now + view_.config.heartbeat_interval();
   const NodeReport own_report = report();
   reported_version_ = own_report.version;
   reported_settled_ = own_report.settled;
+  reported_running_ = own_report.running;
+  reported_unreachable_ = own_report.unreachable.size();
   for (const auto& [id, peer] : peers_.all()) send(id, own_report);
 }
 
 void Heartbeats::greet(MemberId peer) {
   update_health();
-  send(peer, report());
+  const NodeReport own_report = report();
+  reported_unreachable_ = std::max(reported_unreachable_, own_report.unreachable.size());
+  send(peer, own_report);
 }
 
 void Heartbeats::update_health() {
   peers_.set_own_health({.inventory = replicas_.inventory(false),
                          .scrubbed_at = store_.storage().scrubbed_at(),
                          .space_low = store_.space_low(),
-                         .has_password = view_.config.has_password});
+                         .has_password = view_.config.has_password,
+                         .version = HENGE_VERSION,
+                         .level = view_.config.level,
+                         .stopping = view_.stopping,
+                         .abstention = voting_right_.abstention()});
 }
 
 NodeReport Heartbeats::report() const {

@@ -2,6 +2,7 @@
 // report on itself, and the version by which the two find out who has the newer map.
 #pragma once
 
+#include "cluster/core/node/voting_right.hpp"
 #include "cluster/core/replication/replicas.hpp"
 #include "cluster/core/routing/router.hpp"
 
@@ -10,16 +11,18 @@ namespace henge::cluster {
 class Heartbeats {
  public:
   Heartbeats(const View& view, Peers& peers, Host& host, const LocalStore& store,
-             Replicas& replicas, const Router& router)
+             Replicas& replicas, const Router& router, const VotingRight& voting_right)
       : view_(view),
         peers_(peers),
         host_(host),
         store_(store),
         replicas_(replicas),
         router_(router),
+        voting_right_(voting_right),
         due_at_(view.now) {}
 
   void tick();
+  void send_now();
   void greet(MemberId peer);
   void on(MemberId from, const Heartbeat& heartbeat);
 
@@ -28,6 +31,7 @@ class Heartbeats {
   void update_health();
 
  private:
+  void send_to_all();
   void send(MemberId id, const NodeReport& own_report);
 
   const View& view_;
@@ -36,9 +40,12 @@ class Heartbeats {
   const LocalStore& store_;
   Replicas& replicas_;
   const Router& router_;
+  const VotingRight& voting_right_;
   Instant due_at_;
   Version reported_version_;
   bool reported_settled_ = false;
+  bool reported_running_ = false;
+  std::size_t reported_unreachable_ = 0;
 };
 
 }  // namespace henge::cluster

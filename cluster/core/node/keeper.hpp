@@ -1,57 +1,61 @@
-// The built-in map store, at both of its ends. Any node sends its swaps through it, and on the node
-// that the map names as keeper it decides them.
+// A node's work as a keeper: it votes on the next map, and gets the swaps that it is sent decided.
 #pragma once
 
 #include <functional>
+#include <map>
 #include <optional>
-#include <vector>
 
-#include "cluster/core/peers/peers.hpp"
-#include "cluster/core/replication/local_store.hpp"
+#include "cluster/core/node/voting_right.hpp"
 
 namespace henge::cluster {
 
-class Keeper final : public MapStore {
+class Keeper {
  public:
-  /// `adopt` makes a committed map the node's own.
-  Keeper(const View& view, Peers& peers, LocalStore& store, std::function<void(ClusterMap)> adopt);
+  /// Nothing if the outcome is unknown.
+  using Answer = std::function<void(std::optional<bool> accepted)>;
 
-  void swap(const ClusterMap& base, const ClusterMap& next_map, Done done) override;
-  bool reachable() const override { return peers_.up(*view_.map.store.keeper); }
-  bool worth_trying() const override { return reachable(); }
+  /// `adopt` makes a chosen map the node's own, and then calls on_newer_map().
+  Keeper(const View& view, Peers& peers, LocalStore& store, const VotingRight& right,
+         std::function<void(ClusterMap)> adopt);
 
+  /// `answer` runs once the node has a map that shows the outcome, if there is a newer one. It
+  /// never runs if the same member asks again first.
+  void decide(MemberId from, MapDelta delta, Answer answer);
   void on(MemberId from, const Swap& swap);
-  void on(const SwapReply& reply);
-  void on(const NodeReport& report);
+  void on(MemberId from, const Voting& message);
   void on_link_change(MemberId peer);
+  void on_newer_map();
+  void tick() { start_ballot(); }
 
  private:
-  using Answer = std::function<void(bool accepted)>;
-
-  struct SentSwap {
-    std::uint64_t id = 0;
-    MemberId keeper{};
-    Done done;
+  struct Waiting {
+    MapDelta delta;
+    Answer answer;
+    bool proposed = false;
   };
 
-  /// `answer` runs once the node has a map that shows the outcome, if there is a newer one.
-  void decide(const MapDelta& delta, Answer answer);
-  bool in_office() const;
-  void publish(const ClusterMap& committed, const Answer& answer);
-  void finish_sent(Result<SwapAnswer> answer);
+  void begin_instance();
+  void start_ballot();
+  void commit_alone(ClusterMap next_map);
+  void send_request();
+  void send_request(MemberId keeper);
+  void vote(MemberId from, const VoteRequest& request);
+  void count(MemberId from, const VoteResponse& response);
+  void publish(ClusterMap chosen);
 
   const View& view_;
   Peers& peers_;
   LocalStore& store_;
+  const VotingRight& right_;
   std::function<void(ClusterMap)> adopt_;
 
-  std::optional<SentSwap> sent_;
-  std::uint64_t last_id_ = view_.config.seed;
-
-  /// A restarted keeper may have been replaced by a recovery, until another member says otherwise.
-  bool confirmed_;
+  Paxos paxos_;
+  /// By sender, the swaps of the current map. Each sends one at a time.
+  std::map<MemberId, Waiting> waiting_;
   bool committing_ = false;
-  std::vector<Answer> losers_;
+  /// After a ballot has been outbid, the next waits for longer and longer, so that one can finish.
+  Duration pause_{};
+  Instant next_ballot_at_;
 };
 
 }  // namespace henge::cluster

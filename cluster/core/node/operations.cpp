@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <memory>
 
+#include "cluster/core/peers/availability.hpp"
+
 namespace henge::cluster {
 
 void Operations::change(Edit edit, Core::Done done) {
@@ -16,7 +18,8 @@ Result<Losses> Operations::try_removal(ClusterMap& map, MemberId member, bool ac
     return Error{Errc::refused,
                  fmt::format("{0} is up: drain it with `henge leave {0}`", map.name_of(member))};
   }
-  const bool holds_data = map.holds_data(member) && map.store.keeper != member;
+  unseat(map, member);
+  const bool holds_data = map.holds_data(member) && !map.is_keeper(member);
   Inventories inventories;
   for (const Member& other : map.members) {
     if (!holds_data || other.id == member || !map.admits(other.id) || peers_.down(other.id))
@@ -37,8 +40,41 @@ Result<Losses> Operations::try_removal(ClusterMap& map, MemberId member, bool ac
   return remove_member(map, member, inventories, accept_loss);
 }
 
+void Operations::unseat(ClusterMap& map, MemberId member) const {
+  if (!map.is_keeper(member) || !missing_keepers(view_, peers_).empty()) return;
+  ClusterMap without = map;
+  without.find(member)->standing = Standing::removed;
+  seat_keepers(map, choose_keepers(without, presences(view_, peers_)));
+}
+
+Result<void> Operations::excuse(MemberId member, bool accept_loss) {
+  if (std::ranges::count(voting_right_.awaited(), member) == 0) return {};
+  ClusterMap trial = view_.map;
+  const auto removed = try_removal(trial, member, accept_loss);
+  if (!removed && removed.error().code != Errc::try_again) return removed.error();
+  if (!peers_.down(member)) {
+    return Error{Errc::try_again, view_.map.name_of(member) + " may still answer"};
+  }
+  voting_right_.excuse(member);
+  const std::vector<MemberId> others = voting_right_.awaited();
+  if (others.empty()) return {};
+  return Error{Errc::refused,
+               fmt::format("the keeper no longer waits for {}, but still for {}: start or remove "
+                           "that too, and then run this again",
+                           view_.map.name_of(member), view_.map.names_of(others))};
+}
+
 void Operations::remove(MemberId member, Core::Removal removal,
                         std::function<void(Result<Losses>)> done) {
+  // The refusal must not wait for keepers that are not there.
+  if (view_.map.is_keeper(member) && !missing_keepers(view_, peers_).empty()) {
+    ClusterMap trial = view_.map;
+    return done(try_removal(trial, member, removal.accept_loss));
+  }
+  if (!removal.dry_run) {
+    const auto excused = excuse(member, removal.accept_loss);
+    if (!excused) return done(excused.error());
+  }
   // Set by the last try that found the member in the map.
   const auto losses = std::make_shared<std::optional<Losses>>();
   const auto edit = [=, this](ClusterMap& map) -> Result<void> {
@@ -65,8 +101,60 @@ void Operations::remove(MemberId member, Core::Removal removal,
 }
 
 void Operations::move_keeper(MemberId successor, Core::Done done) {
-  change([this, successor](ClusterMap& map) { return rebalancer_.pass_to_keeper(map, successor); },
-         std::move(done));
+  change([this, successor](ClusterMap& map) { return pass_lead(map, successor); }, std::move(done));
+}
+
+Result<void> Operations::pass_lead(ClusterMap& map, MemberId successor) const {
+  if (!map.store.keeper) return Error{Errc::refused, "etcd keeps the map: there is no keeper"};
+  if (map.store.keeper == successor) return {};
+  const Member* member = map.find(successor);
+  if (member == nullptr || member->standing != Standing::active) {
+    return Error{Errc::refused, fmt::format("{} is leaving or down", map.name_of(successor))};
+  }
+  Presences members = presences(view_, peers_);
+  if (!members.contains(successor) || members[successor] != Presence::reachable) {
+    return Error{Errc::try_again,
+                 fmt::format("some live member cannot reach {}", map.name_of(successor))};
+  }
+  // It is given a seat beside the others, of which the planner's rules then keep the best.
+  ClusterMap crowded = map;
+  std::erase(crowded.seats.others, successor);
+  crowded.seats.others.push_back(*map.store.keeper);
+  crowded.store.keeper = successor;
+  const std::vector<MemberId> keepers = choose_keepers(crowded, members);
+  if (keepers.size() % 2 == 0) return Error{Errc::try_again, "too few of the keepers are up"};
+  seat_keepers(map, keepers);
+  return {};
+}
+
+void Operations::set_keepers(std::uint32_t keepers, Core::Done done) {
+  const auto edit = [this, keepers](ClusterMap& map) -> Result<void> {
+    if (auto set = cluster::set_keepers(map, keepers); !set || map.level >= majority_level) {
+      return set;
+    }
+    const std::vector<MemberId> behind = members_below(view_, peers_, majority_level);
+    if (behind.empty()) return Error{Errc::try_again, "the cluster's level is about to rise"};
+    return Error{Errc::refused, fmt::format("the cluster has one keeper until all its members run "
+                                            "version 0.2 or later: upgrade and start {}",
+                                            map.names_of(behind))};
+  };
+  change(edit, std::move(done));
+}
+
+Result<void> Operations::pass_to_etcd(ClusterMap& map, const EtcdSettings& etcd) const {
+  if (map.store.etcd != etcd) return Error{Errc::refused, "another change of store intervened"};
+  if (!map.store.keeper) return {};
+  const auto cut_off = [&](MemberId id) {
+    return Error{Errc::try_again,
+                 fmt::format("{} cannot use etcd: its log says why", map.name_of(id))};
+  };
+  if (!etcd_.reachable()) return cut_off(view_.self);
+  for (const auto& [id, peer] : peers_.all()) {
+    if (!peers_.up(id) || !map.admits(id)) continue;
+    if (!peer.report || !peer.report->reaches_etcd) return cut_off(id);
+  }
+  seat_keepers(map, {});
+  return {};
 }
 
 void Operations::move_to_etcd(EtcdSettings etcd, Core::Done done) {
@@ -78,8 +166,8 @@ void Operations::move_to_etcd(EtcdSettings etcd, Core::Done done) {
     map.store.etcd = etcd;
     return {};
   };
-  const auto pass_to_etcd = [this, etcd = std::move(etcd)](ClusterMap& map) {
-    return rebalancer_.pass_to_etcd(map, etcd, etcd_);
+  const auto pass_on = [this, etcd = std::move(etcd)](ClusterMap& map) {
+    return pass_to_etcd(map, etcd);
   };
   const auto forget_etcd = [](ClusterMap& map) {
     if (map.store.keeper) map.store.etcd.reset();
@@ -97,7 +185,7 @@ void Operations::move_to_etcd(EtcdSettings etcd, Core::Done done) {
   };
   proposer_.change(name_etcd, deadline, [=, this](const Result<void>& named) {
     if (!named) return finish(named);
-    proposer_.change(pass_to_etcd, deadline, finish);
+    proposer_.change(pass_on, deadline, finish);
   });
 }
 

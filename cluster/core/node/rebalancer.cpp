@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "cluster/core/peers/availability.hpp"
+
 namespace henge::cluster {
 namespace {
 
@@ -54,34 +56,33 @@ void Rebalancer::add_own_edits(std::vector<Edit>& edits) const {
   if (standing == Standing::absent) {
     edits.emplace_back([self](ClusterMap& map) { return set_absent(map, self, false); });
   }
-  if (standing != Standing::leaving) return;
-  if (view_.map.store.keeper != self) {
-    const bool gave_notice = leaving_since_ && view_.now - *leaving_since_ >= least_notice;
-    if (gave_notice && !replicas_.holds_copies()) edits.push_back(forgetting(self));
-    return;
+  const bool gave_notice = leaving_since_ && view_.now - *leaving_since_ >= least_notice;
+  if (gave_notice && !view_.map.is_keeper(self) && !replicas_.holds_copies()) {
+    edits.push_back(forgetting(self));
   }
-  // A keeper that holds no data is the best kind, so the lightest member comes first.
-  const Member* successor = nullptr;
-  for (const Member& member : view_.map.members) {
-    if (member.standing == Standing::active && !cannot_reach(member.id) &&
-        (successor == nullptr || member.weight < successor->weight)) {
-      successor = &member;
-    }
-  }
-  if (successor == nullptr) return;
-  edits.emplace_back(
-      [this, id = successor->id](ClusterMap& map) { return pass_to_keeper(map, id); });
 }
 
 void Rebalancer::add_planner_edits(std::vector<Edit>& edits) const {
   for (const Member& member : view_.map.members) {
     const bool gone = member.standing == Standing::removed ||
                       (member.standing == Standing::leaving && peers_.down(member.id));
-    if (gone && !view_.map.holds_data(member.id)) {
+    if (gone && !view_.map.holds_data(member.id) && !view_.map.is_keeper(member.id)) {
       edits.push_back(forgetting(member.id));
     } else if (overdue(member)) {
       edits.emplace_back([id = member.id](ClusterMap& map) { return set_absent(map, id, true); });
     }
+  }
+  if (level_is_due(view_, peers_)) {
+    edits.emplace_back([level = view_.config.level](ClusterMap& map) {
+      map.level = level;
+      return Result<void>{};
+    });
+  }
+  if (seating_is_due(view_, peers_)) {
+    edits.emplace_back([this](ClusterMap& map) {
+      seat_keepers(map, choose_keepers(map, presences(view_, peers_)));
+      return Result<void>{};
+    });
   }
 }
 
@@ -92,56 +93,19 @@ bool Rebalancer::overdue(const Member& member) const {
 }
 
 bool Rebalancer::is_planner() const {
-  if (view_.map.store.keeper) return view_.map.store.keeper == view_.self;
+  for (const MemberId keeper : view_.map.keepers()) {
+    if (!silent_to_all(peers_, keeper)) return keeper == view_.self;
+  }
+  if (view_.map.store.keeper) return false;
   const auto first_live = std::ranges::find_if(view_.map.members, [&](const Member& member) {
     return member.standing != Standing::removed && !peers_.down(member.id);
   });
   return first_live != view_.map.members.end() && first_live->id == view_.self;
 }
 
-/// A live member that cannot reach `target`, or has not said.
-std::optional<MemberId> Rebalancer::cannot_reach(MemberId target) const {
-  if (!peers_.up(target)) return view_.self;
-  for (const auto& [id, peer] : peers_.all()) {
-    if (!peers_.up(id) || !view_.map.admits(id)) continue;
-    if (!peer.report || std::ranges::count(peer.report->unreachable, target) > 0) return id;
-    if (id == target && !peer.report->running) return id;
-  }
-  return std::nullopt;
-}
-
-Result<void> Rebalancer::pass_to_keeper(ClusterMap& map, MemberId successor) const {
-  if (!map.store.keeper) return Error{Errc::refused, "etcd keeps the map: there is no keeper"};
-  if (map.store.keeper == successor) return {};
-  const Member* member = map.find(successor);
-  if (member == nullptr || member->standing != Standing::active) {
-    return Error{Errc::refused, fmt::format("{} is leaving or down", map.name_of(successor))};
-  }
-  if (const auto cut_off = cannot_reach(successor)) {
-    return Error{Errc::try_again,
-                 fmt::format("{} cannot reach {}", map.name_of(*cut_off), map.name_of(successor))};
-  }
-  map.store.keeper = successor;
-  map.store.since = next(map.version.epoch);
-  return {};
-}
-
-Result<void> Rebalancer::pass_to_etcd(ClusterMap& map, const EtcdSettings& etcd,
-                                      const MapStore& store) const {
-  if (map.store.etcd != etcd) return Error{Errc::refused, "another change of store intervened"};
-  if (!map.store.keeper) return {};
-  const auto cut_off = [&](MemberId id) {
-    return Error{Errc::try_again,
-                 fmt::format("{} cannot use etcd: its log says why", map.name_of(id))};
-  };
-  if (!store.reachable()) return cut_off(view_.self);
-  for (const auto& [id, peer] : peers_.all()) {
-    if (!peers_.up(id) || !map.admits(id)) continue;
-    if (!peer.report || !peer.report->reaches_etcd) return cut_off(id);
-  }
-  map.store.keeper.reset();
-  map.store.since = next(map.version.epoch);
-  return {};
+bool Rebalancer::can_pass_lead() const {
+  return view_.map.store.keeper == view_.self &&
+         choose_keepers(view_.map, presences(view_, peers_)).front() != view_.self;
 }
 
 }  // namespace henge::cluster

@@ -1,5 +1,5 @@
-// Sees membership changes through: repairs after a long absence, the last steps of a leave, and
-// passing the map to another store. The partitions themselves are moved by their primaries.
+// Sees membership changes through: repairs after a long absence, the last steps of a leave, the
+// keepers' seats and the cluster's level. The partitions themselves are moved by their primaries.
 #pragma once
 
 #include <map>
@@ -23,17 +23,14 @@ class Rebalancer {
 
   /// The one node that acts for the absent. Safety never rests on there being only one.
   bool is_planner() const;
-
-  // Edits that fail with Errc::try_again until every live member can reach the new store.
-  Result<void> pass_to_keeper(ClusterMap& map, MemberId successor) const;
-  Result<void> pass_to_etcd(ClusterMap& map, const EtcdSettings& etcd, const MapStore& store) const;
+  /// This node is the lead keeper, and another is about to be made that.
+  bool can_pass_lead() const;
 
  private:
   std::vector<Edit> proposed_edits() const;
   void add_own_edits(std::vector<Edit>& edits) const;
   void add_planner_edits(std::vector<Edit>& edits) const;
   bool overdue(const Member& member) const;
-  std::optional<MemberId> cannot_reach(MemberId target) const;
 
   const View& view_;
   const Peers& peers_;

@@ -23,6 +23,18 @@ const NodeReport* report_of(const View& view, const Peers& peers, MemberId id,
   return peer != nullptr && peer->report && !peers.down(id) ? &*peer->report : nullptr;
 }
 
+std::string version_of(const Peers& peers, MemberId id) {
+  const Health* health = peers.health(id);
+  // Only the first release does not say.
+  return health != nullptr ? health->version : "0.1.0";
+}
+
+/// The keepers and the level are as they should be, and the store has taken a swap.
+bool store_is_settled(const View& view, const Peers& peers) {
+  return view.map.store.since != view.map.version.epoch && !level_is_due(view, peers) &&
+         !seating_is_due(view, peers);
+}
+
 MemberRows add_members(const View& view, const Peers& peers, const NodeReport& own_report,
                        Status& status) {
   MemberRows rows;
@@ -43,6 +55,7 @@ MemberRows add_members(const View& view, const Peers& peers, const NodeReport& o
       const auto since_1970 = health->scrubbed_at->time_since_epoch();
       status.members.back().scrubbed_at = since_1970 / std::chrono::seconds(1);
     }
+    if (report != nullptr) status.members.back().version = version_of(peers, member.id);
     rows[member.id] = {&status.members.back(), report};
     status.settled = status.settled && member.standing == Standing::active && report != nullptr &&
                      report->settled && report->version == view.map.version &&
@@ -111,14 +124,16 @@ Status describe(const View& view, const Peers& peers, const NodeReport& own_repo
                 .node = map.name_of(view.self),
                 .generation = raw(map.version.generation),
                 .epoch = raw(map.version.epoch),
-                .settled = map.below_min_replicas().empty(),
+                .settled = map.below_min_replicas().empty() && store_is_settled(view, peers),
                 .partitions = map.settings.partitions,
                 .replicas = map.settings.replicas,
                 .min_replicas = map.settings.min_replicas,
                 .strategy = map.settings.strategy,
                 .vnodes = map.settings.vnodes,
                 .load = map.settings.load.value_or(0),
-                .warnings = find_warnings(view, peers)};
+                .warnings = find_warnings(view, peers),
+                .level = map.level};
+  for (const MemberId keeper : map.keepers()) status.keepers.push_back(map.name_of(keeper));
   if (map.store.keeper) {
     status.keeper = map.name_of(*map.store.keeper);
   } else {

@@ -14,7 +14,8 @@ namespace json = boost::json;
 
 constexpr std::array<std::string_view, 3> state_names{"up", "down", "leaving"};
 /// A node of the first release does not send these.
-constexpr std::array<std::string_view, 2> later_fields{"scrubbed_at", "warnings"};
+constexpr std::array<std::string_view, 5> later_fields{"scrubbed_at", "version", "warnings",
+                                                       "keepers", "level"};
 
 template <class T, class Wanted>
 concept Is = std::is_same_v<std::remove_const_t<T>, Wanted>;
@@ -32,6 +33,7 @@ void for_each_field(Is<MemberStatus> auto& member, auto visit) {
   visit("bytes", member.bytes);
   visit("number", member.number);
   visit("scrubbed_at", member.scrubbed_at);
+  visit("version", member.version);
 }
 
 void for_each_field(Is<MoveStatus> auto& move, auto visit) {
@@ -65,6 +67,8 @@ void for_each_field(Is<Status> auto& status, auto visit) {
   visit("vnodes", status.vnodes);
   visit("load", status.load);
   visit("keeper", status.keeper);
+  visit("keepers", status.keepers);
+  visit("level", status.level);
   visit("etcd", status.etcd);
   visit("members", status.members);
   visit("table", status.table);
@@ -134,6 +138,7 @@ Result<Status> status_from_json(std::string_view text) {
   try {
     Status status;
     from_json(json::parse(text), status);
+    if (status.keepers.empty() && !status.keeper.empty()) status.keepers = {status.keeper};
     return status;
   } catch (const std::exception&) {
     return Error{Errc::corruption, "the node's status is not the JSON that was expected"};

@@ -34,6 +34,41 @@ void warn_of_too_few_copies(const ClusterMap& map, std::vector<Warning>& warning
   }
 }
 
+void warn_of_keepers(const View& view, const Peers& peers, std::vector<Warning>& warnings) {
+  const ClusterMap& map = view.map;
+  bool abstains = false;
+  for (const MemberId keeper : map.keepers()) {
+    if (votes(peers, keeper)) continue;
+    abstains = true;
+    // At any start it takes a moment to hear from the others.
+    if (view.now - view.awake_since < view.config.failure_timeout / 2) continue;
+    warnings.push_back({map.name_of(keeper), peers.health(keeper)->abstention});
+  }
+  const std::vector<MemberId> missing = missing_keepers(view, peers);
+  if (missing.empty() || (abstains && map.has_sole_keeper())) return;
+  warnings.push_back(
+      {"", fmt::format(
+               "the cluster map cannot change without {}{}, so nothing fails over, joins or "
+               "moves: start what is down, or if that is not possible, see `henge keeper "
+               "recover --help`",
+               map.has_sole_keeper() ? "its keeper, " : "a majority of its keepers, which lacks ",
+               map.names_of(missing))});
+}
+
+void warn_of_old_versions(const View& view, const Peers& peers, std::vector<Warning>& warnings) {
+  std::vector<MemberId> old = members_below(view, peers, view.config.level);
+  std::erase_if(old, [&](MemberId id) {
+    const Peer* peer = peers.find(id);
+    return peer == nullptr || !peer->report;
+  });
+  if (old.empty()) return;
+  warnings.push_back(
+      {"", fmt::format("the cluster stays at level {}{} until every member has been "
+                       "upgraded: upgrade {}",
+                       view.map.level, view.map.store.keeper ? ", with one keeper," : "",
+                       view.map.names_of(old))});
+}
+
 std::string_view trouble_of(CopyState state) {
   if (state == CopyState::suspect) return "lost power, and may lack writes in";
   return state == CopyState::truncated ? "lost writes to a damaged log in"
@@ -85,6 +120,7 @@ void warn_of_flawed_copies(const View& view, const Peers& peers, const Member& m
 
 std::vector<Warning> find_warnings(const View& view, const Peers& peers) {
   std::vector<Warning> warnings;
+  warn_of_keepers(view, peers, warnings);
   warn_of_too_few_copies(view.map, warnings);
   const auto guarded = std::ranges::find_if(view.map.members, [&](const Member& member) {
     const Health* health = peers.health(member.id);
@@ -113,6 +149,7 @@ std::vector<Warning> find_warnings(const View& view, const Peers& peers) {
                        member.name, guarded->name)});
     }
   }
+  warn_of_old_versions(view, peers, warnings);
   return warnings;
 }
 

@@ -26,7 +26,8 @@ struct Config {
   std::size_t queue_bytes = std::size_t{512} << 20;
   /// Random, so that tickets and stamps differ from those of other nodes and earlier starts.
   std::uint64_t seed = 0;
-  bool has_password = false;  ///< It asks clients for one.
+  bool has_password = false;            ///< It asks clients for one.
+  std::uint32_t level = highest_level;  ///< The highest that it works at.
 
   Duration heartbeat_interval() const { return failure_timeout / 8; }
   Duration tick_interval() const { return failure_timeout / 40; }

@@ -30,7 +30,7 @@ struct TransferProgress {
 };
 
 /// The newest peer protocol. A link speaks the highest that both of its ends know.
-inline constexpr std::uint32_t peer_protocol = 2;
+inline constexpr std::uint32_t peer_protocol = highest_level;
 
 /// Makes an unsealed copy of a partition's downloaded files, and gives the position marked in it.
 /// There must be no copy yet, and after a failure there is none. Destroying it discards the files.

@@ -1,4 +1,4 @@
-// Whatever decides changes of the cluster map: a keeper, or etcd.
+// Whatever decides changes of the cluster map: the keepers, or etcd.
 #pragma once
 
 #include <functional>

@@ -13,6 +13,7 @@
 #include "cluster/core/commands/request.hpp"
 #include "cluster/core/map/delta.hpp"
 #include "cluster/core/map/inventory.hpp"
+#include "cluster/core/map/paxos.hpp"
 #include "cluster/core/peers/host.hpp"
 
 namespace henge::cluster {
@@ -47,6 +48,12 @@ struct Health {
   std::optional<WallTime> scrubbed_at;
   bool space_low = false;
   bool has_password = false;
+  std::string version;
+  std::uint32_t level = first_level;  ///< The highest that it works at.
+  /// It is about to stop, and asks to be dropped from the in-sync sets.
+  bool stopping = false;
+  /// Why it does not vote, if it is a keeper that does not.
+  std::string abstention;
 
   bool operator==(const Health&) const = default;
 };
@@ -64,21 +71,38 @@ struct Grant {
 };
 
 /// On either lane, ahead of any message that rests on it. A peer that has the map of the epoch
-/// before gets a MapDelta instead.
+/// before gets a MapDelta instead, or at level 1 a BasicDelta.
 struct MapUpdate {
   Version version;
   std::string_view map;
 };
 
-/// Asks the keeper to change the map, if it is still at the delta's base.
+/// Asks a keeper to change the map, if it is still at the delta's base.
 struct Swap {
   std::uint64_t id = 0;
   MapDelta delta;
 };
 
+/// The same at level 1.
+struct BasicSwap {
+  std::uint64_t id = 0;
+  BasicDelta delta;
+};
+
 struct SwapReply {
   std::uint64_t id = 0;
   bool accepted = false;
+};
+
+/// The map has moved on by more than one epoch, so the keeper cannot tell how the swap ended.
+struct SwapUnknown {
+  std::uint64_t id = 0;
+};
+
+/// Between the keepers of the map `base`, as they choose the next.
+struct Voting {
+  Version base;
+  std::variant<VoteRequest, VoteResponse> body;
 };
 
 // The data lane: from a primary to another holder of its partition.
@@ -171,8 +195,10 @@ struct ForwardReply {
   std::optional<std::string_view> reply;
 };
 
-using Message = std::variant<Heartbeat, Grant, MapUpdate, MapDelta, Swap, SwapReply, Replication,
-                             Forward, ForwardReply, Health>;
+using Message = std::variant<Heartbeat, Grant, MapUpdate, BasicDelta, BasicSwap, SwapReply,
+                             Replication, Forward, ForwardReply,
+                             // From protocol 2 on.
+                             Health, MapDelta, Swap, SwapUnknown, Voting>;
 
 void append_message(const Message& message, std::string& frame);
 /// Takes the first message off `frame`, into which it may point. False if it is malformed.

@@ -67,6 +67,11 @@ const Health* Peers::health(MemberId id) const {
   return peer != nullptr && peer->health && !down(id) ? &*peer->health : nullptr;
 }
 
+bool Peers::stopping(MemberId id) const {
+  const Health* said = health(id);
+  return said != nullptr && said->stopping;
+}
+
 void Peers::set_own_health(Health health) {
   if (health == own_health_) return;
   own_health_ = std::move(health);
@@ -84,6 +89,8 @@ void Peers::send(MemberId id, Lane lane, const Message& message) {
   Peer* peer = find(id);
   if (peer == nullptr || !peer->link(lane).up) return;
   Link& link = peer->link(lane);
+  // It went back to an older build just as the level rose. The next tick closes its links.
+  if (link.protocol < view_.map.level) return;
   if (link.unsent_bytes == 0) unsent_.emplace_back(id, lane);
   const std::size_t before = link.frame.size();
   append_message(message, link.frame);
@@ -98,11 +105,18 @@ void Peers::send_map(MemberId id, Lane lane, Version needed) {
   const Version known = std::max(sent, peer->report ? peer->report->version : Version{});
   if (known >= needed) return;
   sent = view_.map.version;
-  if (view_.last_change && view_.last_change->base == known) {
-    send(id, lane, *view_.last_change);
-  } else {
+  if (!view_.last_change || view_.last_change->base() != known) {
     send(id, lane, MapUpdate{view_.map.version, view_.encoded_map});
+  } else if (view_.map.level == first_level) {
+    send(id, lane, view_.last_change->basic);
+  } else {
+    send(id, lane, *view_.last_change);
   }
+}
+
+void Peers::note_map(MemberId id, Lane lane, Version version) {
+  Version& sent = find(id)->link(lane).map_sent;
+  sent = std::max(sent, version);
 }
 
 std::size_t Peers::backlog(MemberId id, Lane lane) const {

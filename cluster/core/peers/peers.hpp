@@ -62,6 +62,8 @@ class Peers {
 
   /// What a member that is not down has said of itself, this node included. Null if it has not.
   const Health* health(MemberId id) const;
+  /// It has said that it is about to stop.
+  bool stopping(MemberId id) const;
   void set_own_health(Health health);
   /// Sends this node's health, unless the peer has it or could not read it.
   void send_health(MemberId id);
@@ -72,6 +74,8 @@ class Peers {
   /// their order, so no message ever rests on a map that its receiver lacks.
   void send_map(MemberId id, Lane lane, Version needed);
   void send_map(MemberId id, Lane lane) { send_map(id, lane, view_.map.version); }
+  /// The peer has sent this map on that lane, and so need not be sent it.
+  void note_map(MemberId id, Lane lane, Version version);
   /// Bytes for the peer that have not been written to the link yet.
   std::size_t backlog(MemberId id, Lane lane) const;
   /// Hands the turn's messages to the host.

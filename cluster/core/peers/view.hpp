@@ -28,6 +28,8 @@ struct View {
   Generation fence{};
   /// The map records this start, so it is no older than anything this node did before.
   bool running = false;
+  /// It is about to stop, and hands over what it can first.
+  bool stopping = false;
 };
 
 }  // namespace henge::cluster

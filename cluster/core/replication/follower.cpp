@@ -92,9 +92,10 @@ void Follower::on_newer_map(bool in_sync, bool replanned) {
 void Follower::advance(const StreamOptions& options) {
   const bool current = state_ == State::streaming && has(copy_.log().head().index) && leased();
   if (current || !required()) progress_at_ = view_.now;
-  if (required_from_ && failing()) probe_again();
+  if (required_from_ && (failing() || stopping())) probe_again();
   if (state_ == State::streaming) return stream(options);
   if (view_.now < next_try_ || !peers_.linked(id_, Lane::data)) return;
+  if (!required() && (stopping() || view_.stopping)) return;
 
   if (state_ == State::probing) {
     probe(Rebuild::no);

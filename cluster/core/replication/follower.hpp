@@ -64,6 +64,8 @@ class Follower {
     return !in_sync_ && required_from_ && has(*required_from_) && leased() &&
            view_.ticks > sealed_tick_;
   }
+  /// Its node is about to stop, and has asked to be left out.
+  bool stopping() const { return peers_.stopping(id_); }
   /// It is silent, stalled or beyond the reach of the log.
   bool failing() const;
 

@@ -16,6 +16,10 @@ bool reported_intact(const Follower& follower) {
   return reported_position(follower) && !follower.report()->suspect;
 }
 
+bool can_take_over(const Follower& follower) {
+  return follower.in_sync() && follower.caught_up() && !follower.failing() && !follower.stopping();
+}
+
 }  // namespace
 
 Primary::Primary(const View& view, Peers& peers, TransferScheduler& transfers,
@@ -118,8 +122,7 @@ void Primary::feed_followers() {
 
 bool Primary::plan_is_built() const {
   return reconciled_ && std::ranges::all_of(followers_, [&](const Follower& each) {
-           return !assignment().wants(each.id()) ||
-                  (each.in_sync() && each.caught_up() && !each.failing());
+           return !assignment().wants(each.id()) || can_take_over(each);
          });
 }
 
@@ -138,9 +141,12 @@ std::optional<MemberId> Primary::choose_successor(bool map_store_reachable) cons
   if (successor) return successor;
 
   // It would stay stopped for as long as the store is silent, so it does not stop for one that is.
+  if (!map_store_reachable || !reconciled_) return std::nullopt;
   const MemberId wanted = assignment().wanted.front();
-  if (wanted != view_.self && plan_is_built() && peers_.up(wanted) && map_store_reachable) {
-    return wanted;
+  if (wanted != view_.self && plan_is_built() && peers_.up(wanted)) return wanted;
+  if (!view_.stopping) return std::nullopt;
+  for (const Follower& each : followers_) {
+    if (can_take_over(each) && peers_.up(each.id())) return each.id();
   }
   return std::nullopt;
 }
@@ -160,7 +166,8 @@ bool Primary::should_drop(const Follower& follower) const {
     // One that lost power and cannot catch up will never be intact. Its copy is kept all the same.
     return report && (!report->position || (report->suspect && follower.failing()));
   }
-  return follower.failing() || can_spare(follower.id());
+  // When both stop, each keeps its place, so that either can serve if it starts first.
+  return follower.failing() || (follower.stopping() && !view_.stopping) || can_spare(follower.id());
 }
 
 bool Primary::wants_swap() const {
@@ -188,7 +195,7 @@ void Primary::propose(Assignment& next_assignment) {
   next_assignment.term = next(next_assignment.term);
   next_assignment.primary = *successor_;
   std::erase(next_assignment.secondaries, *successor_);
-  if (copy_.sealed() && !copy_.damaged() && !can_spare(view_.self)) {
+  if (copy_.sealed() && !copy_.damaged() && !can_spare(view_.self) && !view_.stopping) {
     next_assignment.secondaries.push_back(view_.self);
   }
 }

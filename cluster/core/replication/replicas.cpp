@@ -191,6 +191,16 @@ bool Replicas::holds_copies() const {
       slots_, [](const Slot& slot) { return slot.copy.present() || slot.copy.busy(); });
 }
 
+bool Replicas::can_hand_over() const {
+  const auto stays = [&](MemberId id) { return peers_.up(id) && !peers_.stopping(id); };
+  return std::ranges::any_of(view_.map.partitions, [&](const Assignment& holders) {
+    if (holders.primary == view_.self) return std::ranges::any_of(holders.secondaries, stays);
+    // A primary that has said nothing of its health does not hear that this node is stopping.
+    return holders.in_sync(view_.self) && stays(holders.primary) &&
+           peers_.health(holders.primary) != nullptr;
+  });
+}
+
 Inventory Replicas::inventory(bool all) const {
   Inventory inventory{view_.map.version};
   for (const Slot& slot : slots_) {

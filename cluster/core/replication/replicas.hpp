@@ -42,6 +42,8 @@ class Replicas {
   bool serving() const;
   bool drained() const;
   bool holds_copies() const;
+  /// It is in sync for some partition that another member could go on with, once told to.
+  bool can_hand_over() const;
   /// With `all` false, it leaves out the copies that are intact and in sync.
   Inventory inventory(bool all) const;
 

@@ -36,7 +36,7 @@ class Subcommand {
       case Verb::status:
         return net::write_bulk(reply_, status_to_json(core_.status()));
       case Verb::map:
-        return net::write_bulk(reply_, encode_map(core_.map()));
+        return map();
       case Verb::locate:
         return locate();
       case Verb::check:
@@ -53,6 +53,8 @@ class Subcommand {
         return change_weight();
       case Verb::set_replicas:
         return change_replicas();
+      case Verb::set_keepers:
+        return change_keepers();
       case Verb::keeper:
         return keeper();
       default:
@@ -61,6 +63,15 @@ class Subcommand {
   }
 
  private:
+  void map() {
+    if (arguments_.size() == 3 && is_word(arguments_[2], "full")) {
+      return net::write_bulk(reply_, encode_map(core_.map()));
+    }
+    if (arguments_.size() > 2) return fail(commands::syntax_error);
+    job_.client().routes_by_map = true;
+    net::write_bulk(reply_, encode_map_for_clients(core_.map()));
+  }
+
   void locate() {
     if (arguments_[2].size() > net::max_key_bytes) return fail(commands::key_too_long());
     const ClusterMap& map = core_.map();
@@ -123,6 +134,10 @@ class Subcommand {
     if (const auto count = number<std::uint32_t>(2)) {
       core_.change([count](ClusterMap& map) { return set_replicas(map, *count); }, job_.expect());
     }
+  }
+
+  void change_keepers() {
+    if (const auto count = number<std::uint32_t>(2)) core_.set_keepers(*count, job_.expect());
   }
 
   void keeper() {

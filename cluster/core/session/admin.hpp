@@ -3,7 +3,7 @@
 //   HENGE STATUS                          a bulk: status_to_json()
 //   HENGE LOCATE key                      an array: the partition (an integer), then the names of
 //                                         its in-sync holders, primary first
-//   HENGE MAP                             a bulk: encode_map() of this node's map
+//   HENGE MAP [FULL]                      a bulk: this node's map in format 1, or in its own
 //   HENGE CHECK partition [REPAIR]        an array: the names of the copies unlike the primary's
 //   HENGE COPIES                          a bulk: this node's Inventory, encoded
 //   HENGE DUMP partition cursor           an array: see cluster/core/commands/dump.hpp
@@ -12,9 +12,10 @@
 //   ... DRY-RUN or LOSSES                 an array of losses, each its partition, kind and holder
 //   HENGE SET-WEIGHT name weight          OK
 //   HENGE SET-REPLICAS count              OK
+//   HENGE SET-KEEPERS count               OK
 //   HENGE KEEPER MOVE name                OK
 //   HENGE KEEPER TO-ETCD prefix url...    OK
-//   HENGE FENCE generation                as MAP, once earlier generations are durably rejected
+//   HENGE FENCE generation                as MAP FULL, once older generations are durably rejected
 //   HENGE HELP                            an array of lines
 //
 // An error is -TRYAGAIN if nothing changed and a later try may work, -UNCERTAIN if the change may

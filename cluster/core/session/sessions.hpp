@@ -43,7 +43,8 @@ class ClientState {
   std::string library_version;
   bool resp3 = false;
   bool authenticated = false;
-  bool ended = false;  ///< Closed or aborted: nothing more is run or kept.
+  bool routes_by_map = false;  ///< It has asked for the map, as a henge::Client does.
+  bool ended = false;          ///< Closed or aborted: nothing more is run or kept.
   Instant connected_at;
 
   // Its account with the node's budget, which Sessions keeps.

@@ -73,8 +73,15 @@ Result<void> Directory::read_notes() {
 Result<void> Directory::save() {
   if (auto opened = storage_ ? Result<void>{} : open_storage(); !opened) return opened;
   storage_->put_note(identity_note, encode_identity(identity));
-  if (map) storage_->put_note(cluster::map_note, encode_map(*map));
+  if (map) {
+    storage_->raise_format(map->level);
+    storage_->put_note(cluster::map_note, encode_map(*map));
+  }
   return storage_->commit_and_sync();
+}
+
+void Directory::follow(const cluster::ClusterMap& newer) {
+  storage_->raise_format(newer.level);
 }
 
 engine::Storage& Directory::storage() const {

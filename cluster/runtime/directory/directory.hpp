@@ -33,6 +33,8 @@ class Directory {
   engine::Storage& storage() const;
   /// For threads that may outlast a close().
   std::weak_ptr<engine::RocksStorage> shared_storage() const { return storage_; }
+  /// The core has adopted this map. The directory gets the format that goes with its level.
+  void follow(const cluster::ClusterMap& newer);
   /// Call it before a core gets the storage.
   void post_to(Post post) { *post_ = std::move(post); }
 

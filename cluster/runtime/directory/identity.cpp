@@ -30,7 +30,7 @@ Result<void> check_etcd(const NodeOptions& options, const cluster::StoreSettings
   if (options.etcd.empty()) return {};
   const std::string given = fmt::to_string(fmt::join(options.etcd, ","));
   if (!store.etcd) {
-    return contradiction("etcd", given, "a keeper (see `henge keeper to-etcd`)");
+    return contradiction("etcd", given, "keepers (see `henge keeper to-etcd`)");
   }
   if (!std::ranges::is_permutation(options.etcd, store.etcd->endpoints)) {
     return contradiction("etcd", given, fmt::to_string(fmt::join(store.etcd->endpoints, ",")));
@@ -82,8 +82,11 @@ Result<ClusterMap> first_map(const NodeOptions& options, const cluster::Member& 
     etcd = {.endpoints = options.etcd};
     etcd->prefix = options.etcd_prefix.value_or(etcd->prefix);
   }
-  return found_cluster(cluster::ClusterId{random_id()}, std::move(settings), founder,
-                       std::move(etcd));
+  auto map =
+      found_cluster(cluster::ClusterId{random_id()}, std::move(settings), founder, std::move(etcd));
+  if (!map || !options.keepers) return map;
+  const auto set = set_keepers(*map, *options.keepers);
+  return set ? map : set.error();
 }
 
 Result<void> check_founding(const NodeOptions& options, const Identity& identity,

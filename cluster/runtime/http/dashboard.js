@@ -79,7 +79,7 @@ function drawHeader(status) {
     ['Replicas', status.replicas],
     ['Data', formatBytes(status.members.reduce((sum, member) => sum + member.bytes, 0))],
     ['Strategy', status.strategy],
-    ['Map kept by', status.keeper || 'etcd'],
+    ['Map kept by', status.keepers.join(', ') || 'etcd'],
     ['Epoch', status.epoch],
   ];
   resize(byId('facts'), facts.length, () => element('div', '', element('dt', ''), element('dd', '')));

@@ -12,6 +12,17 @@ using cluster::ClusterMap;
 
 constexpr std::chrono::milliseconds pause_between_rounds{100};
 
+/// A map starts with its format, which is never 0.
+constexpr char not_a_map = '\0';
+
+/// The level may have risen since the joiner read the map.
+Result<void> admit_speaking(ClusterMap& map, const cluster::Member& joiner,
+                            std::uint32_t protocol) {
+  if (protocol >= map.level) return admit(map, joiner);
+  return Error{Errc::refused,
+               fmt::format("the cluster is at level {}, which needs a newer version", map.level)};
+}
+
 /// Whether the same seed, or another, may yet give another answer.
 bool is_transient(const Error& error) {
   return error.code == Errc::io || error.code == Errc::try_again || error.code == Errc::uncertain ||
@@ -20,16 +31,16 @@ bool is_transient(const Error& error) {
 
 }  // namespace
 
-std::vector<std::pair<std::string, ClusterMap>> Joiner::fetch_maps(
-    std::chrono::milliseconds limit) {
-  std::vector<ClusterMap> maps(seeds_.size());
+std::vector<Result<SeedAnswer>> Joiner::ask_all(std::chrono::milliseconds limit) {
+  std::vector<SeedAnswer> said(seeds_.size());
   std::vector<std::future<Result<void>>> outcomes(seeds_.size());
   for (std::size_t i = 0; i < seeds_.size(); ++i) {
-    outcomes[i] = start(loop_, ask(seeds_[i], nullptr, limit, maps[i]));
+    outcomes[i] = start(loop_, ask(seeds_[i], nullptr, limit, said[i]));
   }
-  std::vector<std::pair<std::string, ClusterMap>> answers;
+  std::vector<Result<SeedAnswer>> answers;
   for (std::size_t i = 0; i < seeds_.size(); ++i) {
-    if (outcomes[i].get()) answers.emplace_back(seeds_[i], std::move(maps[i]));
+    const auto outcome = outcomes[i].get();
+    answers.push_back(outcome ? Result<SeedAnswer>(std::move(said[i])) : outcome.error());
   }
   return answers;
 }
@@ -50,9 +61,12 @@ Result<ClusterMap> Joiner::retry(const JoinRequest* request, std::chrono::millis
     std::vector<std::string> reasons;
     std::optional<Errc> final_code;
     for (const std::string& seed : seeds_) {
-      ClusterMap map;
-      const auto outcome = start(loop_, ask(seed, request, patience, map)).get();
-      if (outcome) return map;
+      SeedAnswer answer;
+      auto outcome = start(loop_, ask(seed, request, patience, answer)).get();
+      if (auto* map = std::get_if<ClusterMap>(&answer); outcome && map != nullptr) {
+        return std::move(*map);
+      }
+      if (outcome) outcome = Error{Errc::io, "it is in no cluster yet"};
       reasons.push_back(fmt::format("{}: {}", seed, outcome.error().message));
       if (!is_transient(outcome.error())) final_code = outcome.error().code;
     }
@@ -64,13 +78,21 @@ Result<ClusterMap> Joiner::retry(const JoinRequest* request, std::chrono::millis
 }
 
 net::Task<> Joiner::ask(const std::string& seed, const JoinRequest* request,
-                        std::chrono::milliseconds limit, ClusterMap& map) {
+                        std::chrono::milliseconds limit, SeedAnswer& answer) {
   net::Wire wire(loop_);
   wire.expire_after(limit);
   co_await call_peer(wire, seed, credentials_);
   const Hello hello{.purpose = Purpose::join};
   co_await wire.send(hello);
-  co_await receive_map(wire, map);
+  std::string bytes;
+  co_await wire.receive_frame(bytes, max_greeting_bytes);
+  if (bytes.starts_with(not_a_map)) {
+    auto empty = net::decoded<EmptyNode>(std::string_view(bytes).substr(1));
+    if (!empty) throw net::Failure(Errc::corruption, "its answer is malformed");
+    answer = std::move(*empty);
+    co_return;
+  }
+  ClusterMap& map = answer.emplace<ClusterMap>(net::must(cluster::decode_map(bytes)));
   if (request == nullptr) co_return;
   if (map.cluster != request->cluster) {
     throw net::Failure(Errc::io, "it is a node of another cluster");
@@ -83,7 +105,13 @@ net::Task<> Joiner::ask(const std::string& seed, const JoinRequest* request,
   co_await receive_map(wire, map);
 }
 
-net::Task<> serve_joiner(net::Wire& wire, SharedCore& shared, net::Loop& loop) {
+net::Task<> say_empty(net::Wire& wire, const EmptyNode& self) {
+  const std::string bytes = not_a_map + net::encoded(self);
+  co_await wire.send_frame(bytes);
+}
+
+net::Task<> serve_joiner(net::Wire& wire, std::uint32_t protocol, SharedCore& shared,
+                         net::Loop& loop) {
   co_await send_map(wire, shared, shared.core_id());
   cluster::Member joiner;
   co_await wire.receive(joiner, max_greeting_bytes);
@@ -98,7 +126,8 @@ net::Task<> serve_joiner(net::Wire& wire, SharedCore& shared, net::Loop& loop) {
     };
     const SharedCore::Turn turn(shared);
     if (!shared.is_open()) return done(shared.refusal());
-    shared.core()->change([joiner](ClusterMap& map) { return admit(map, joiner); }, done);
+    shared.core()->change([=](ClusterMap& map) { return admit_speaking(map, joiner, protocol); },
+                          done);
     shared.flush();
   });
   wire.expire_after(greeting_timeout);

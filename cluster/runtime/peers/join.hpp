@@ -3,11 +3,20 @@
 
 #include <chrono>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "cluster/runtime/peers/greeting.hpp"
 
 namespace henge::runtime {
+
+/// A node that is in no cluster yet, and waits for its seeds.
+struct EmptyNode {
+  MemberId id{};
+  std::string address;  ///< The one that it advertises.
+};
+
+using SeedAnswer = std::variant<cluster::ClusterMap, EmptyNode>;
 
 /// Its methods block, and so are not for the loop's own thread.
 class Joiner {
@@ -15,9 +24,8 @@ class Joiner {
   Joiner(net::Loop& loop, const Credentials& credentials, std::vector<std::string> seeds)
       : loop_(loop), credentials_(credentials), seeds_(std::move(seeds)) {}
 
-  /// The maps of the seeds that answer within `limit`, each with its seed. It asks each once.
-  std::vector<std::pair<std::string, cluster::ClusterMap>> fetch_maps(
-      std::chrono::milliseconds limit);
+  /// Asks each seed once, and gives what it has said within `limit`.
+  std::vector<Result<SeedAnswer>> ask_all(std::chrono::milliseconds limit);
   /// The map of the first seed that answers. It keeps trying for `patience`.
   Result<cluster::ClusterMap> fetch_map(std::chrono::milliseconds patience);
   /// A map in which `joiner` is a member of `cluster`. It is safe to ask again.
@@ -31,9 +39,9 @@ class Joiner {
   };
 
   Result<cluster::ClusterMap> retry(const JoinRequest* request, std::chrono::milliseconds patience);
-  /// With no application it only gets the map.
+  /// With no request it only gets the map.
   net::Task<> ask(const std::string& seed, const JoinRequest* request,
-                  std::chrono::milliseconds limit, cluster::ClusterMap& map);
+                  std::chrono::milliseconds limit, SeedAnswer& answer);
 
   net::Loop& loop_;
   const Credentials& credentials_;
@@ -41,6 +49,9 @@ class Joiner {
 };
 
 /// Serves a caller whose purpose is Purpose::join.
-net::Task<> serve_joiner(net::Wire& wire, SharedCore& shared, net::Loop& loop);
+net::Task<> serve_joiner(net::Wire& wire, std::uint32_t protocol, SharedCore& shared,
+                         net::Loop& loop);
+/// The same on a node that has no map to give.
+net::Task<> say_empty(net::Wire& wire, const EmptyNode& self);
 
 }  // namespace henge::runtime

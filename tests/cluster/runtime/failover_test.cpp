@@ -8,12 +8,27 @@
 
 namespace henge::test {
 
-TEST_CASE("with a keeper of weight 0, a killed, paused or cut off node costs no write") {
+namespace {
+
+void strike_in_default_cluster(const std::string& victim, const std::string& witness) {
   ProxiedCluster proxied;
-  proxied.add("keeper", {"--weight", "0"});
   for (const auto* name : {"a", "b", "c"}) proxied.add(name);
-  proxied.cluster.settle();
-  inject_each_fault(proxied, proxied.cluster["b"], proxied.cluster["a"]);
+  REQUIRE(proxied.cluster.settle().keepers == Strings{"a", "b", "c"});
+  inject_each_fault(proxied, proxied.cluster[victim], proxied.cluster[witness]);
+}
+
+}  // namespace
+
+TEST_CASE("a founder and lead keeper that is killed, paused or cut off costs no write") {
+  strike_in_default_cluster("a", "b");
+}
+
+TEST_CASE("a second keeper that is killed, paused or cut off costs no write") {
+  strike_in_default_cluster("b", "c");
+}
+
+TEST_CASE("a third keeper that is killed, paused or cut off costs no write") {
+  strike_in_default_cluster("c", "a");
 }
 
 TEST_CASE("a primary that is cut off shows nothing stale and acknowledges nothing") {

@@ -47,8 +47,8 @@ bool fully_copied_without(const Status& status, const std::string& name) {
 
 }  // namespace
 
-TEST_CASE("while a keeper that holds data is down, its partitions wait and the others serve") {
-  Marked marked;
+TEST_CASE("while a sole keeper that holds data is down, its partitions wait and the others serve") {
+  Marked marked({.founding_flags = {"--keepers", "1"}});
   Cluster& cluster = marked.cluster;
   const Status before = marked.grow_and_mark({"a", "b", "c"});
   cluster["a"].process().kill();
@@ -169,7 +169,7 @@ TEST_CASE("a name is free as soon as its member is removed") {
 
 TEST_CASE("a secondary that was restarted while catching up is not promoted") {
   Cluster cluster({.partitions = 1});
-  cluster.add("keeper", {"--weight", "0"});
+  cluster.add("keeper", {"--weight", "0", "--keepers", "1"});
   cluster.add("primary", {"--transfer-limit", "256KiB"});
   cluster.settle();
   const std::string value = read_file(henge_program()).substr(0, std::size_t{2} << 20);

@@ -86,8 +86,8 @@ TEST_CASE("weights, replicas and the keeper change while the cluster runs") {
   check_fails(cluster.henge({"remove", "a"}), "is up");
 }
 
-TEST_CASE("a lost keeper is replaced, and is refused should it return") {
-  Cluster cluster;
+TEST_CASE("a lost sole keeper is replaced, and is refused should it return") {
+  Cluster cluster({.founding_flags = {"--keepers", "1"}});
   cluster.grow({"a", "b", "c"});
   auto client = cluster.client();
   const auto words = load_words(client, 1000);
@@ -116,7 +116,7 @@ TEST_CASE("a lost keeper is replaced, and is refused should it return") {
 }
 
 TEST_CASE("the last survivor becomes the keeper only with --accept-loss") {
-  Cluster cluster({.replicas = 3});
+  Cluster cluster({.replicas = 3, .founding_flags = {"--keepers", "1"}});
   cluster.grow({"a", "b", "c"});
   cluster.client().put("k", "v").value();
   for (Server& server : cluster.servers()) server.process().kill();

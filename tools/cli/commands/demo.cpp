@@ -1,4 +1,5 @@
-// `henge demo`: load a local cluster, grow it and shrink it under a writer, and verify every key.
+// `henge demo`: load a local cluster, grow it, shrink it and kill a node under a writer, and verify
+// every key.
 #include <algorithm>
 #include <fstream>
 #include <map>
@@ -26,6 +27,7 @@ using Contents = std::map<std::string, std::string>;
 
 constexpr std::string_view word_list = "/usr/share/dict/words";
 constexpr std::size_t writer_keys = 1000;
+constexpr std::uint64_t max_repeats = 10;
 constexpr std::size_t bar_width = 30;
 constexpr auto settle_limit = 10min;
 
@@ -54,8 +56,9 @@ Contents read_lines(const std::filesystem::path& path) {
 /// Writes and deletes without pause, and keeps `contents` up to date with what was acknowledged.
 class Writer {
  public:
-  Writer(Store& store, Contents& contents)
-      : thread_([this, &store, &contents](const std::stop_token& stop) {
+  /// With `repeats`, it sends a write again if a node died before it could say how that ended.
+  Writer(Store& store, Contents& contents, bool repeats = false)
+      : repeats_(repeats), thread_([this, &store, &contents](const std::stop_token& stop) {
           while (outcome_ && !stop.stop_requested()) step(store, contents);
         }) {}
 
@@ -64,24 +67,38 @@ class Writer {
     thread_.request_stop();
     thread_.join();
     if (!outcome_) fail("a write failed: {}", outcome_.error().message);
-    return fmt::format("The writer made {} meanwhile, with no error; the slowest took {} ms.",
-                       counted(writes_, "write"), slowest_ / 1ms);
+    const std::string errors =
+        repeated_ == 0 ? "with no error" : fmt::format("and had to repeat {}", repeated_);
+    return fmt::format("The writer made {} meanwhile, {}; the slowest took {} ms.",
+                       counted(writes_, "write"), errors, slowest_ / 1ms);
   }
 
  private:
   void step(Store& store, Contents& contents) {
     const auto key = fmt::format("demo:{}", writes_ % writer_keys);
     const auto started = Clock::now();
-    if (++writes_ % 7 == 0) {
-      contents.erase(key);
-      if (const auto removed = store.remove(key); !removed) outcome_ = removed.error();
-    } else {
-      contents[key] = std::to_string(writes_);
-      outcome_ = store.put(key, contents[key]);
+    ++writes_;
+    outcome_ = write(store, contents, key);
+    while (!outcome_ && outcome_.error().code == Errc::uncertain && repeats_ &&
+           repeated_ < max_repeats) {
+      ++repeated_;
+      outcome_ = write(store, contents, key);
     }
     slowest_ = std::max(slowest_, Clock::now() - started);
   }
 
+  Result<void> write(Store& store, Contents& contents, const std::string& key) const {
+    if (writes_ % 7 != 0) {
+      contents[key] = std::to_string(writes_);
+      return store.put(key, contents[key]);
+    }
+    contents.erase(key);
+    const auto removed = store.remove(key);
+    return removed ? Result<void>{} : removed.error();
+  }
+
+  const bool repeats_;
+  std::uint64_t repeated_ = 0;
   Result<void> outcome_;
   std::uint64_t writes_ = 0;
   Clock::duration slowest_{};
@@ -128,7 +145,10 @@ class Demo {
     cluster_.await_exit("b");
     fmt::print("   {}\n", writer.finish());
 
-    announce("5. Reading every key back");
+    announce("5. Killing node a, the founder, while a writer runs");
+    kill_founder();
+
+    announce("6. Reading every key back");
     verify();
     if (flags.keep) keep_running();
   }
@@ -169,17 +189,42 @@ class Demo {
                before.partitions * before.replicas, seconds_since(started), minimum);
   }
 
+  void kill_founder() {
+    const std::uint32_t led = find_member(status_, "a")->primaries;
+    Writer writer(*client_, contents_, true);
+    const auto started = Clock::now();
+    cluster_.kill("a");
+    const auto replaced = [](const Status& now) {
+      return now.keeper != "a" && find_member(now, "a")->copies == 0;
+    };
+    wait_for("   Failing over", replaced, {});
+    fmt::print("   The others took over its {} after {:.1f} s, and {} is now the lead keeper.\n",
+               counted(led, "primary", "primaries"), seconds_since(started), status_.keeper);
+
+    const auto restarted = Clock::now();
+    cluster_.restart("a");
+    settle(3, {});
+    fmt::print("   Started again, a caught up and took its share back in {:.1f} s.\n",
+               seconds_since(restarted));
+    fmt::print("   {}\n", writer.finish());
+  }
+
   void settle(std::size_t members, const std::string& leaver) {
-    const auto deadline = Clock::now() + settle_limit;
     const auto goal = [&](const Status& now) {
       return now.settled && now.members.size() == members;
     };
+    wait_for("   Moving", goal, leaver);
+  }
+
+  void wait_for(const std::string& label, const std::function<bool(const Status&)>& goal,
+                const std::string& leaver) {
+    const auto deadline = Clock::now() + settle_limit;
     const auto give_up = [&] {
       fail_if_interrupted();
       cluster_.check_alive(leaver);
       return Clock::now() > deadline;
     };
-    const auto status = await_status(*client_, "   Moving", goal, give_up);
+    const auto status = await_status(*client_, label, goal, give_up);
     cluster_.check_alive(leaver);
     status_ = status.value();
     if (!goal(status_)) fail("the cluster did not settle");
@@ -240,7 +285,7 @@ Exit run_demo(const Flags& flags) {
 }  // namespace
 
 void add_demo(Subcommand program) {
-  auto demo = program.subcommand("demo", "Watch a local cluster load, grow, shrink and verify");
+  auto demo = program.subcommand("demo", "Watch a local cluster load, grow, shrink and fail over");
   auto& flags = demo.state<Flags>();
   demo.option("--file", "FILE", "A text file, of which each line becomes a key", flags.file)
       .shown_default(flags.file);

@@ -18,9 +18,9 @@ Result<Exit> report_store(const Result<void>& moved, std::string_view store) {
 }
 
 void add_move(Subcommand keeper) {
-  auto move = keeper.subcommand("move", "Make another live member the keeper");
+  auto move = keeper.subcommand("move", "Make another live member the lead keeper");
   auto& name = move.state<std::string>();
-  move.option("NAME", "", "The new keeper", name).required();
+  move.option("NAME", "", "The new lead", name).required();
   client_action(move, [&](Client& client) { return report_store(client.move_keeper(name), name); });
 }
 
@@ -58,11 +58,12 @@ Result<Exit> recover(const api::RecoveryOptions& options) {
 }
 
 void add_recover(Subcommand keeper) {
-  auto command = keeper.subcommand("recover", "Replace a keeper that is lost for good");
+  auto command =
+      keeper.subcommand("recover", "Go on when a majority of the keepers is lost for good");
   command.footer(
-      "Make sure that the old keeper is stopped. Stop one surviving member, leave the others\n"
+      "Make sure that the lost keepers are stopped. Stop one surviving member, leave the others\n"
       "running, run this on its directory, and start it again. It is safe to run again.\n"
-      "Writes that the old keeper took while it was cut off from all others are lost with it.");
+      "Writes that the lost keepers took while cut off from all others are lost with them.");
   auto& options = command.state<api::RecoveryOptions>();
   command.option("--dir", "DIR", "The stopped member's data directory", options.dir).required();
   command.flag("--accept-loss",

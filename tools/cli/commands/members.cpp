@@ -1,4 +1,4 @@
-// leave, remove, set-weight and set-replicas: the changes that make data move.
+// leave, remove, set-weight, set-replicas and set-keepers: who the members are, and what each does.
 #include <fmt/core.h>
 
 #include "tools/cli/commands/subcommands.hpp"
@@ -114,10 +114,21 @@ void add_set_replicas(Subcommand program) {
   });
 }
 
+void add_set_keepers(Subcommand program) {
+  auto command = program.subcommand("set-keepers", "Change how many nodes keep the cluster map");
+  auto& keepers = command.state<std::uint32_t>();
+  command.option("N", "", "1, 3 or 5: a majority of them must be up", keepers).required();
+  client_action(command, [&](Client& client) {
+    return report_change(client.set_keepers(keepers),
+                         "The cluster is to have up to " + counted(keepers, "keeper"));
+  });
+}
+
 }  // namespace
 
 void add_member_commands(Subcommand program) {
-  for (const auto add : {add_leave, add_remove, add_set_weight, add_set_replicas}) add(program);
+  for (const auto add : {add_leave, add_remove, add_set_weight, add_set_replicas, add_set_keepers})
+    add(program);
 }
 
 }  // namespace henge::cli

@@ -57,7 +57,9 @@ Result<Exit> serve(Settings& settings, ServeOptions& options) {
   const LogHandler log = log_to_stderr(options.log_level);
   options.node.log = log;
 
-  const auto opened = runtime::Runtime::open(options.node, default_address);
+  const auto opened =
+      runtime::Runtime::open(options.node, {default_address, [] { return interrupted.load(); }});
+  if (!opened && interrupted && opened.error().code == Errc::closed) return Exit::done;
   if (!opened) return refuse(opened.error());
   runtime::Runtime& node = **opened;
   for (const std::string& variable : *foreign_variables) {
@@ -80,7 +82,8 @@ void add_serve(Subcommand program) {
   command.footer(
       "Each setting can also be a variable (HENGE_FAILURE_TIMEOUT=2s) or a line of the --config\n"
       "file (failure-timeout = \"2s\"). A flag beats a variable, which beats the file.\n"
-      "SIGTERM stops the node, which stays a member.");
+      "On SIGTERM the node hands its partitions to their other copies and stops. It stays a "
+      "member.");
   auto& options = command.state<ServeOptions>();
   auto& settings = command.state<Settings>();
   settings.declare(command, serve_settings(options));

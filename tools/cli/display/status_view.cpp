@@ -26,7 +26,7 @@ Style style_of(MemberState state) {
 
 std::string render_heading(const Status& status) {
   const auto store = status.keeper.empty() ? fmt::format("etcd at {}", fmt::join(status.etcd, ", "))
-                                           : status.keeper;
+                                           : fmt::to_string(fmt::join(status.keepers, ", "));
   const auto state = status.settled ? styled("settled", Style::green)
                                     : styled("not settled: " + printable(unsettled_because(status)),
                                              Style::yellow);
@@ -51,7 +51,7 @@ std::string render_members(std::vector<MemberStatus> members) {
   std::ranges::sort(members, {}, &MemberStatus::name);
   const bool zones = std::ranges::any_of(members, [](auto& m) { return !m.zone.empty(); });
   TextTable table({"NAME", "ADDRESS", "STATE", ">WEIGHT", ">PRIMARIES", ">COPIES", ">DATA",
-                   "SCRUBBED", zones ? "ZONE" : ""});
+                   "SCRUBBED", "VERSION", zones ? "ZONE" : ""});
   for (const auto& member : members) {
     table.add({{member.name, Style::bold},
                {member.address.empty() ? "-" : member.address},
@@ -61,6 +61,7 @@ std::string render_members(std::vector<MemberStatus> members) {
                {format_count(member.copies)},
                {member.state == MemberState::down ? "-" : format_size(member.bytes)},
                {time_since(member.scrubbed_at)},
+               {member.version.empty() ? "-" : member.version},
                {member.zone}});
   }
   return table.render();

@@ -55,7 +55,12 @@ void LocalCluster::start(const std::string& name) {
     arguments.insert(arguments.end(), {"--join", address_});
   }
   arguments.insert(arguments.end(), {"--dir", dir_ / name, "--name", name, "--listen", address});
+  launches_[name] = {address, arguments};
+  restart(name);
+}
 
+void LocalCluster::restart(const std::string& name) {
+  const auto& [address, arguments] = launches_.at(name);
   nodes_[name] = ChildProcess::start({.arguments = arguments, .errors = log_of(name)}).value();
   while (!Client::connect({address}, {.timeout = answer_limit})) {
     fail_if_interrupted();

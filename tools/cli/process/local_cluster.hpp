@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "tools/cli/process/child_process.hpp"
 
@@ -20,6 +21,10 @@ class LocalCluster {
 
   /// Returns once the node answers. The first founds the cluster, and serves the dashboard.
   void start(const std::string& name);
+  /// SIGKILL.
+  void kill(const std::string& name) { nodes_.erase(name); }
+  /// Starts a node that was killed, as it was started before.
+  void restart(const std::string& name);
   /// Waits for a node that has left to exit with status 0.
   void await_exit(const std::string& name);
   /// Fails, with the last line of its log, if a node has ended. The `leaver` may, with status 0.
@@ -33,6 +38,12 @@ class LocalCluster {
  private:
   std::filesystem::path log_of(const std::string& name) const { return dir_ / (name + ".log"); }
 
+  struct Launch {
+    std::string address;
+    std::vector<std::string> arguments;
+  };
+
+  std::map<std::string, Launch> launches_;
   std::filesystem::path dir_;
   std::string address_;
   std::string dashboard_;

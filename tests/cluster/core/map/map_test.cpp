@@ -11,9 +11,32 @@ TEST_CASE("a map survives encoding, at a few bytes a partition") {
   CHECK(encode_map(map).size() < 10 * map.partitions.size());
 }
 
+TEST_CASE("a map has format 1 at level 1, and for clients at any level") {
+  ClusterMap map = three_members();
+  map.seats = {.wanted = 5, .others = {b, c}};
+  CHECK(encode_map(map).front() == 2);
+  CHECK(*decode_map(encode_map(map)) == map);
+
+  const std::string for_clients = encode_map_for_clients(map);
+  map.level = first_level;
+  CHECK_FALSE(map.consistent());
+  map.seats = {};
+  CHECK(encode_map(map) == for_clients);
+  CHECK(for_clients.front() == 1);
+  CHECK(*decode_map(for_clients) == map);
+}
+
+TEST_CASE("no delta lowers the level") {
+  const ClusterMap base = three_members();
+  ClusterMap lower = base;
+  lower.level = first_level;
+  CHECK_FALSE(patched(base, diff(base, lower)));
+  CHECK(patched(lower, diff(lower, base)).value().level == highest_level);
+}
+
 TEST_CASE("a map of a newer format is refused by name, and a damaged one is never inconsistent") {
   const std::string bytes = encode_map(three_members({.partitions = 4}));
-  CHECK_THAT(decode_map('\2' + bytes.substr(1)).error().message, Contains("format 2"));
+  CHECK_THAT(decode_map('\3' + bytes.substr(1)).error().message, Contains("format 3"));
   for (std::size_t at = 0; at < bytes.size(); ++at) {
     CHECK_FALSE(decode_map(bytes.substr(0, at)));
     for (const int flip : {0x01, 0x04, 0x80}) {
@@ -42,11 +65,11 @@ TEST_CASE("a delta holds only what changed, and fits only its own base") {
   changed.version.epoch = next(base.version.epoch);
   changed.partitions[7].secondaries.clear();
   MapDelta delta = diff(base, changed);
-  CHECK(delta.changes.size() == 1);
-  CHECK_FALSE(delta.members);
+  CHECK(delta.basic.changes.size() == 1);
+  CHECK_FALSE(delta.basic.members);
   CHECK(patched(base, delta) == changed);
   CHECK_FALSE(patched(changed, delta));
-  delta.changes.front().assignment.primary = MemberId{5};
+  delta.basic.changes.front().assignment.primary = MemberId{5};
   CHECK_FALSE(patched(base, delta));
 }
 

@@ -1,8 +1,8 @@
 // Reaching etcd: URLs, prefixes, logins and TLS, and what a node says when they are wrong.
 #include "tests/support/catch.hpp"
 
-#include "tests/cluster/runtime/etcd/fixture.hpp"
 #include "tests/support/certificates.hpp"
+#include "tests/support/etcd.hpp"
 #include "tests/support/serving.hpp"
 
 namespace henge::test {

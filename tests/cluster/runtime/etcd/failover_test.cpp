@@ -1,7 +1,7 @@
 // With the map in etcd, nodes and etcd's own members die, pause and are cut off.
 #include "tests/support/catch.hpp"
 
-#include "tests/cluster/runtime/etcd/fixture.hpp"
+#include "tests/support/etcd.hpp"
 #include "tests/support/faults.hpp"
 #include "tests/support/recorder.hpp"
 #include "tests/support/writers.hpp"

@@ -2,7 +2,7 @@
 #include <fmt/format.h>
 #include "tests/support/catch.hpp"
 
-#include "tests/cluster/runtime/etcd/fixture.hpp"
+#include "tests/support/etcd.hpp"
 #include "tests/support/keys.hpp"
 
 namespace henge::test {

@@ -1,4 +1,4 @@
-#include "tests/cluster/runtime/etcd/fixture.hpp"
+#include "tests/support/etcd.hpp"
 
 #include <fmt/format.h>
 

@@ -12,8 +12,10 @@ Result<void> Database::recover(const RocksOptions& options) {
   const auto logs = prepare_recovery(directory_);
   if (!logs) return logs.error();
   if (logs->damage) {
-    if (auto accepted = accept_log_damage(options, *logs); !accepted) return accepted;
-    if (auto noted = directory_.note_log_damage(); !noted) return noted;
+    const bool power_held = logs->stopped_cleanly || directory_.crashed_in(disk_.boot_id);
+    auto accepted = accept_log_damage(options, *logs);
+    if (accepted && (power_held || !logs->looks_unsynced)) accepted = directory_.note_log_damage();
+    if (!accepted) return accepted;
   }
   const bool logs_are_whole = logs->flawed.empty();
   auto status = open_rocksdb(database_options(logs_are_whole));

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <fstream>
 
 #include "engine/fields.hpp"
 #include "engine/rocks/file.hpp"
@@ -105,6 +106,21 @@ Result<std::optional<LogFlaw>> find_flaw(const std::filesystem::path& log) {
   }
   if (!flaw && within_record) return LogFlaw{LogFlaw::Kind::torn, size};
   return flaw;
+}
+
+bool is_unwritten_tail(const std::filesystem::path& log, LogFlaw flaw) {
+  /// More than a whole record of the node's own ends in.
+  constexpr std::size_t least_zeros = 8;
+  if (flaw.kind == LogFlaw::Kind::torn) return true;
+  std::ifstream in(log, std::ios::binary);
+  in.seekg(static_cast<std::streamoff>(flaw.offset));
+  std::string block(block_bytes, '\0');
+  in.read(block.data(), std::ssize(block));
+  const std::string_view rest(block.data(), in.gcount());
+  const std::size_t written = rest.find_last_not_of('\0') + 1;
+  if (rest.size() < written + least_zeros || written >= header_bytes + length_of(rest))
+    return false;
+  return std::all_of(std::istreambuf_iterator<char>(in), {}, [](char byte) { return byte == 0; });
 }
 
 Result<void> expose_flaw(const std::filesystem::path& log, LogFlaw flaw) {

@@ -25,6 +25,9 @@ struct LogFlaw {
 /// The first flaw, if there is one.
 Result<std::optional<LogFlaw>> find_flaw(const std::filesystem::path& log);
 
+/// Whether the file ends, or has only zeros left, before the flawed record does.
+bool is_unwritten_tail(const std::filesystem::path& log, LogFlaw flaw);
+
 /// Makes sure that RocksDB sees the flaw, and replays nothing beyond it. Creates a missing file.
 Result<void> expose_flaw(const std::filesystem::path& log, LogFlaw flaw);
 

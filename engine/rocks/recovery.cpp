@@ -99,6 +99,7 @@ Result<LogReport> prepare_recovery(const DataDirectory& directory) {
     const bool holds_last_write = std::all_of(std::next(log), logs->end(),
                                               [](const auto& later) { return later.second == 0; });
     if ((*flaw)->kind == LogFlaw::Kind::torn && holds_last_write && at_stop.empty()) continue;
+    if (!report.damage) report.looks_unsynced = is_unwritten_tail(file, **flaw);
     if (auto exposed = expose_flaw(file, **flaw); !exposed) return exposed.error();
     if (!report.damage) report.damage = damage_at(file, **flaw);
   }

@@ -15,6 +15,8 @@ struct LogReport {
   std::vector<std::filesystem::path> flawed;
   /// Says where, if a log has lost more than a write that a crash cut short.
   std::optional<std::string> damage;
+  /// The damage is only the end of a file that is missing or zeros, as after a power cut.
+  bool looks_unsynced = false;
   /// The last run stopped cleanly, so no power cut can be the cause.
   bool stopped_cleanly = false;
 };

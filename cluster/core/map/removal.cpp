@@ -126,15 +126,17 @@ Error needs_accept_loss(const std::string& names, bool several, const Losses& lo
 Result<void> check_majority_is_lost(const ClusterMap& map, MemberId successor,
                                     const Inventories& reached, bool accept_loss) {
   std::vector<MemberId> answering = map.keepers();
-  std::erase_if(answering, [&](MemberId id) { return id == successor || !reached.contains(id); });
+  std::erase_if(answering, [&](MemberId id) { return !reached.contains(id); });
+  if (map.keepers() == std::vector{successor}) return {};
   if (answering.size() < map.majority()) return {};
   if (map.has_sole_keeper()) {
     return Error{Errc::refused, map.store_name() + " answers: use `henge keeper move` instead"};
   }
   if (accept_loss) return {};
   return Error{Errc::refused,
-               fmt::format("{} answer, and are a majority of the keepers: nothing needs to be "
-                           "recovered, and `henge remove` forgets a node that is lost",
+               fmt::format("{} are left, and are a majority of the keepers: start this node again, "
+                           "and use `henge remove` for a node that is lost. If `henge status` says "
+                           "that keepers do not vote, recover with --accept-loss",
                            map.names_of(answering))};
 }
 

@@ -43,6 +43,7 @@ std::optional<MemberId> KeeperClient::choose_keeper() const {
 }
 
 bool KeeperClient::hears_majority(MemberId keeper) const {
+  if (!votes(peers_, keeper)) return false;
   if (keeper == view_.self) return reachable();
   const auto& report = peers_.find(keeper)->report;
   if (!report) return false;

@@ -94,7 +94,7 @@ bool Rebalancer::overdue(const Member& member) const {
 
 bool Rebalancer::is_planner() const {
   for (const MemberId keeper : view_.map.keepers()) {
-    if (!silent_to_all(peers_, keeper)) return keeper == view_.self;
+    if (!silent_to_all(peers_, keeper) && votes(peers_, keeper)) return keeper == view_.self;
   }
   if (view_.map.store.keeper) return false;
   const auto first_live = std::ranges::find_if(view_.map.members, [&](const Member& member) {

@@ -95,7 +95,7 @@ void Follower::advance(const StreamOptions& options) {
   if (required_from_ && (failing() || stopping())) probe_again();
   if (state_ == State::streaming) return stream(options);
   if (view_.now < next_try_ || !peers_.linked(id_, Lane::data)) return;
-  if (!required() && (stopping() || view_.stopping)) return;
+  if (!required() && stopping()) return;
 
   if (state_ == State::probing) {
     probe(Rebuild::no);

@@ -194,7 +194,11 @@ bool Replicas::holds_copies() const {
 bool Replicas::can_hand_over() const {
   const auto stays = [&](MemberId id) { return peers_.up(id) && !peers_.stopping(id); };
   return std::ranges::any_of(view_.map.partitions, [&](const Assignment& holders) {
-    if (holders.primary == view_.self) return std::ranges::any_of(holders.secondaries, stays);
+    // A wanted holder that has just restarted is about to catch up.
+    if (holders.primary == view_.self) {
+      return std::ranges::any_of(holders.secondaries, stays) ||
+             std::ranges::any_of(holders.wanted, stays);
+    }
     // A primary that has said nothing of its health does not hear that this node is stopping.
     return holders.in_sync(view_.self) && stays(holders.primary) &&
            peers_.health(holders.primary) != nullptr;

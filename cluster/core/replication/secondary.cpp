@@ -111,6 +111,8 @@ void Secondary::start_slow_work() {
 }
 
 void Secondary::answer_primary() {
+  // A primary of the first release would take it back in, and hand the partition back.
+  if (view_.stopping && !in_sync()) return;
   if (seal_) send(Sealed{seal_->round});
   seal_.reset();
   if (!probe_ || asked_for_promotion_) return;

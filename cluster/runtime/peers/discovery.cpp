@@ -50,6 +50,12 @@ Result<Discovery::Verdict> Discovery::wait_for_seeds(const std::function<bool()>
     const auto answers = ask_seeds();
     if (!listed_ || std::ranges::any_of(answers, is_in_cluster)) return Verdict::join;
     const std::string awaited = obstacle(answers);
+    const auto is_self = [&](const auto& answer) { return as_empty(answer)->id == self_; };
+    if (awaited.empty() && std::ranges::all_of(answers, is_self)) {
+      return Error{
+          Errc::refused,
+          "--join names only this node: add the others, or leave it out to found a cluster"};
+    }
     if (awaited.empty()) return Verdict::found;
     if (awaited != logged) shared_.log(LogLevel::info, "waits for {}", awaited);
     logged = awaited;

@@ -5,6 +5,7 @@
 
 #include "tests/support/cluster.hpp"
 #include "tests/support/etcd.hpp"
+#include "tests/support/serving.hpp"
 
 namespace henge::test {
 namespace {
@@ -74,6 +75,13 @@ TEST_CASE("a listed node waits beyond a joiner's patience, and stops when told t
   three.nodes[1]->launch();
   three.nodes[2]->launch();
   three.await_one_cluster();
+}
+
+TEST_CASE("a node whose list names only itself founds nothing") {
+  const TempDir files;
+  const std::string address = free_address();
+  CHECK_THAT(refusal_to_serve({"--dir", files / "a", "--listen", address, "--join", address}),
+             Contains("--join names only this node"));
 }
 
 TEST_CASE("a founder that has been wiped starts no second cluster") {

@@ -48,6 +48,17 @@ TEST_CASE("restarting two nodes in turn passes the keeper's job back and forth")
   restart_each_in_turn({"a", "b"});
 }
 
+TEST_CASE("a node hands over to one that has only just restarted") {
+  Cluster cluster({.flags = {"--failure-timeout", "8s"}});
+  cluster.grow({"a", "b", "c"});
+  REQUIRE(cluster["a"].process().stop() == 0);
+  cluster["a"].start();
+  REQUIRE(eventually(
+      [&] { return find_member(cluster["b"].status().value(), "a")->state == MemberState::up; }));
+  REQUIRE(cluster["b"].process().stop() == 0);
+  CHECK(find_member(cluster["c"].status().value(), "b")->copies == 0);
+}
+
 TEST_CASE("a client of the whole cluster has no error when an embedded node closes") {
   Cluster cluster;
   cluster.grow({"a", "b"});

@@ -103,7 +103,7 @@ TEST_CASE("a recovery is refused while a majority of the keepers answers") {
     const auto losses = recover_keeper(map, Generation{2}, Seated::id('d'), reached, false);
     return losses ? map.names_of(map.keepers()) : losses.error().message;
   };
-  CHECK_THAT(recover("abd"), Contains("a and b answer, and are a majority"));
+  CHECK_THAT(recover("abd"), Contains("a and b are left, and are a majority"));
   CHECK(recover("ad") == "d");
 }
 

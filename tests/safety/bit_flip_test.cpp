@@ -173,9 +173,12 @@ class LayeredCluster {
     cluster.client().write(batch).value();
   }
 
+  /// Both must stay in sync, so where b has copies, a is gone before b could hand them over.
   void stop() {
-    for (const Server& server : cluster.servers()) server.process().signal(SIGTERM);
-    for (const Server& server : cluster.servers()) REQUIRE(server.process().wait() == 0);
+    if (copies_on(cluster, "b") > 0) cluster["a"].process().kill();
+    for (const Server& server : cluster.servers()) {
+      if (server.running()) REQUIRE(server.process().stop() == 0);
+    }
   }
 
   TempDir saved_;

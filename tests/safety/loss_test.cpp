@@ -122,7 +122,7 @@ TEST_CASE("a keeper's recovery names the partitions that may have gone back") {
     return std::ranges::count(holders, "a") > 0;
   });
   write_all(cluster["a"], "old");
-  for (const auto* name : {"b", "c"}) REQUIRE(cluster[name].process().stop() == 0);
+  for (const auto* name : {"b", "c"}) cluster[name].process().kill();
   Connection alone = cluster["a"].connect();
   REQUIRE(eventually([&] { return alone({"SET", keys[at_risk[0]], "new"}) == "OK"; }));
   cluster["a"].process().kill();

@@ -17,6 +17,10 @@ bool is_in_cluster(const Result<SeedAnswer>& answer) {
   return answer && std::holds_alternative<cluster::ClusterMap>(*answer);
 }
 
+bool is_unauthorized(const Result<SeedAnswer>& answer) {
+  return !answer && answer.error().code == Errc::unauthorized;
+}
+
 const EmptyNode* as_empty(const Result<SeedAnswer>& answer) {
   return answer ? std::get_if<EmptyNode>(&*answer) : nullptr;
 }
@@ -36,7 +40,12 @@ Result<Discovery::Verdict> Discovery::run(const std::function<bool()>& interrupt
   if (interrupted && interrupted()) return Error{Errc::closed, "it was stopped before it joined"};
   listed_ = listed_ || std::ranges::count(seeds_, network_.address()) > 0;
   // The usual joiner has no need to listen before it is a member.
-  if (std::ranges::any_of(ask_seeds(), is_in_cluster)) return Verdict::join;
+  const auto answers = ask_seeds();
+  if (std::ranges::any_of(answers, is_in_cluster)) return Verdict::join;
+  if (std::ranges::all_of(answers, is_unauthorized)) {
+    return Error{Errc::unauthorized, fmt::format("cannot join through {}: {}", seeds_.front(),
+                                                 answers.front().error().message)};
+  }
 
   network_.set_empty(self_);
   const auto listening = network_.listen();

@@ -367,8 +367,8 @@ TEST_CASE("a directory that is locked, newer or not Henge's is refused untouched
   storage.found(1);
   CHECK_THAT(refusal_of(storage.options), Contains("in use"));
   storage.close();
-  std::ofstream(storage.options.dir / "FORMAT") << "henge 2\n";
-  CHECK_THAT(refusal_of(storage.options), Contains("format 2") && Contains("format 1"));
+  std::ofstream(storage.options.dir / "FORMAT") << "henge 3\n";
+  CHECK_THAT(refusal_of(storage.options), Contains("format 3") && Contains("format 2"));
   remove(storage.options.dir / "FORMAT");
   CHECK_THAT(refusal_of(storage.options), Contains("not a Henge data directory"));
 }

@@ -1,8 +1,10 @@
 // One node's storage as the cluster logic uses it. RocksDB implements it; so does the simulation.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -31,6 +33,24 @@ struct FoundCopy {
   bool damaged = false;
 };
 
+/// For each kind of operation, the least time that one has taken, or the age of one that is stuck.
+/// Nothing if there was none. The least says whether the disk is slow, and not merely busy.
+struct DiskDelays {
+  std::optional<std::chrono::microseconds> write;
+  std::optional<std::chrono::microseconds> sync;
+  std::optional<std::chrono::microseconds> read;
+};
+
+/// Bytes that wait on the disk, and are gone with this object or the process.
+class Spool {
+ public:
+  virtual ~Spool() = default;
+  virtual Result<void> append(std::string_view bytes) = 0;
+  /// Slow work, as in Storage. `done` runs even if the spool is gone by then.
+  virtual void read(std::uint64_t offset, std::size_t size,
+                    std::function<void(Result<std::string>)> done) = 0;
+};
+
 /// One thread at a time calls these methods. The slow ones return at once and work in the
 /// background; their callbacks run later, never within a call, under the same exclusion.
 /// Slow work sees only what has been committed.
@@ -48,6 +68,8 @@ class Storage {
 
   // Changes are staged, and commit() writes them all or none. The copy must exist.
 
+  /// As get(), with an empty record for none. Nothing if that would wait for the disk, or fail.
+  virtual std::optional<std::string_view> get_in_memory(Partition, Key) = 0;
   /// Sees staged changes. The bytes are valid until the next call of any method.
   virtual Result<std::optional<std::string_view>> get(Partition, Key) = 0;
   virtual void put(Partition, Key, std::string_view record) = 0;
@@ -61,13 +83,20 @@ class Storage {
   /// A hint that get() or put() will soon be called for a key with this hash.
   virtual void prefetch(std::uint64_t /*hash*/) {}
 
-  /// Afterwards the changes survive the process, and a power cut too if every commit is synced.
+  /// The key's record, empty for none, if that is cached. Any number of threads may call this at
+  /// once, while none calls another method.
+  virtual std::optional<std::string_view> peek(Partition, Key) const { return std::nullopt; }
+
+  /// Afterwards the changes survive the process, and after sync() a power cut too.
   /// Costs nothing when nothing is staged. After a failure the storage must be reopened.
   virtual Result<void> commit() = 0;
 
   // Slow work. A copy has at most one create, drop, seal or import under way, and nothing staged
   // during a create, drop or import. Calls made close together share the cost.
 
+  /// Brings the key's record into memory, unless it is written meanwhile, and gives its size.
+  /// If `wanted` has expired by the time that its turn comes, nothing is read.
+  virtual void load(Partition, Key, std::weak_ptr<const void> wanted, Done<std::size_t>) = 0;
   /// Makes all that is committed survive a power cut.
   virtual void sync(Done<void>) = 0;
   /// An empty, unsealed copy at position zero. There must be no copy yet.
@@ -88,6 +117,10 @@ class Storage {
   /// A checksum of the copy as committed at this call, without what has expired at `now`.
   virtual void digest(Partition, WallTime now, Done<std::uint64_t>) = 0;
 
+  virtual Result<std::unique_ptr<Spool>> make_spool() = 0;
+  /// The time by which expired records may be dropped, if the storage was told to wait for one.
+  virtual void set_time(WallTime /*now*/) {}
+
   // Health. All cheap enough to ask many times a second.
 
   /// An estimate of the size of all copies.
@@ -98,6 +131,8 @@ class Storage {
   virtual std::vector<Partition> take_damaged() = 0;
   /// Copies that were found as damaged, and have read whole since: the fault was the disk's.
   virtual std::vector<Partition> take_recovered() { return {}; }
+  /// Since the last call.
+  virtual DiskDelays take_delays() = 0;
   /// When the scrub last finished reading every copy.
   virtual std::optional<WallTime> scrubbed_at() const { return std::nullopt; }
 };

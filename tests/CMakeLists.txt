@@ -61,6 +61,8 @@ target_compile_definitions(placement_tests PRIVATE
   HENGE_VECTORS="${CMAKE_CURRENT_SOURCE_DIR}/cluster/placement/vectors")
 
 henge_process_test(runtime_tests FOLDERS cluster/runtime cluster/runtime/* LINK henge_http Boost::json)
+set_source_files_properties(cluster/runtime/http/http_test.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+  COMPILE_DEFINITIONS "HENGE_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\"")
 henge_process_test(api_tests FOLDERS cluster/api)
 
 henge_process_test(tools_tests FOLDERS tools tools/* LINK Boost::json)

@@ -31,6 +31,14 @@ if(HENGE_TESTS)
   henge_defaults(embedded_bench)
   target_link_libraries(embedded_bench PRIVATE henge_cli PkgConfig::rocksdb ${allocator})
 
+  add_executable(threads_bench bench/threads_bench.cpp)
+  henge_defaults(threads_bench)
+  target_link_libraries(threads_bench PRIVATE henge::henge fmt::fmt PkgConfig::rocksdb ${allocator})
+
+  add_library(slow_reads MODULE bench/slow_reads.cpp)
+  henge_defaults(slow_reads)
+  target_compile_options(slow_reads PRIVATE -U_FORTIFY_SOURCE)
+
   add_executable(embed_example examples/embed.cpp)
   henge_defaults(embed_example)
   target_link_libraries(embed_example PRIVATE henge::henge)

@@ -18,24 +18,33 @@ constexpr int rest_factor = 9;
 
 class SnapshotReader {
  public:
-  explicit SnapshotReader(SystemHost& host) : host_(host) {}
+  SnapshotReader(SystemHost& host, const CertificateExpiry& expiry)
+      : host_(host), expiry_(expiry) {}
 
   Result<http::NodeSnapshot> operator()() {
     std::this_thread::sleep_until(rested_at_);
     SharedCore& shared = host_.shared();
     const SharedCore::Turn turn(shared);
     const cluster::Core* core = shared.core();
-    if (core == nullptr) return shared.refusal();
+    if (core == nullptr && shared.ending()) return shared.refusal();
 
     const auto started = Clock::now();
-    http::NodeSnapshot snapshot{
-        .status = core->status(),
-        .counters = core->counters(),
-        .serving = shared.is_open() && core->phase() == cluster::Phase::running && core->serving(),
-        .commands = shared.sessions().commands(),
-        .clients = shared.sessions().clients().size(),
-        .latencies = shared.sessions().latencies(),
-        .storage = host_.directory().shared_storage().lock()->statistics()};
+    http::NodeSnapshot snapshot{.commands = shared.sessions().commands(),
+                                .clients = shared.sessions().clients().size(),
+                                .latencies = shared.sessions().latencies(),
+                                .dropped_log_lines = host_.log_queue().dropped(),
+                                .certificate_expiry = expiry_};
+    if (core == nullptr) {
+      snapshot.failure = shared.refusal().message;
+      return snapshot;
+    }
+    snapshot.status = core->status();
+    snapshot.counters = core->counters();
+    snapshot.serving =
+        shared.is_open() && core->phase() == cluster::Phase::running && core->serving();
+    snapshot.storage = host_.directory().shared_storage().lock()->statistics();
+    snapshot.history = core->history();
+    if (!core->map().store.keeper) snapshot.store_trouble = host_.etcd().trouble();
     if (Network* network = host_.network()) {
       snapshot.partition_bytes_sent = network->transfers().bytes_sent();
       snapshot.partition_bytes_received = network->transfers().bytes_received();
@@ -47,6 +56,7 @@ class SnapshotReader {
 
  private:
   SystemHost& host_;
+  const CertificateExpiry& expiry_;
   Clock::time_point rested_at_;
 };
 
@@ -70,13 +80,23 @@ Result<std::unique_ptr<net::HttpServer>> bind_http(const NodeOptions& options) {
   return server;
 }
 
-Result<void> serve_http(net::HttpServer& server, SystemHost& host, const NodeOptions& options) {
+Result<void> serve_http(net::HttpServer& server, SystemHost& host, const NodeOptions& options,
+                        const CertificateExpiry& expiry) {
   const auto tls = load_tls(options.tls);
   if (!tls) return tls.error();
-  const http::Monitor monitor{.read = SnapshotReader(host), .password = options.password};
+  const http::Monitor monitor{.read = SnapshotReader(host, expiry), .password = options.password};
   if (auto served = server.serve(*tls, monitor); !served) return served;
   host.shared().log(LogLevel::info, "the dashboard is at {}://{}/", *tls ? "https" : "http",
                     server.listener().address().to_string());
+  return {};
+}
+
+Result<void> renew_http(net::HttpServer& server, SystemHost& host, const NodeOptions& options,
+                        const CertificateExpiry& expiry) {
+  const auto tls = load_tls(options.tls);
+  if (!tls) return tls.error();
+  server.renew(*tls,
+               http::Monitor{.read = SnapshotReader(host, expiry), .password = options.password});
   return {};
 }
 

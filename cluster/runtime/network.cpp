@@ -48,6 +48,10 @@ Result<void> Network::listen() {
   return acceptor_.open(*listener_);
 }
 
+void Network::renew(Credentials credentials) {
+  loop_.post([this, credentials = std::move(credentials)] { greeter_.renew(credentials); });
+}
+
 void Network::stop() {
   loop_.stop();
   transfers_.stop();

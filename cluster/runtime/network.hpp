@@ -40,6 +40,8 @@ class Network {
   void set_empty(std::optional<MemberId> id) { empty_id_ = id.value_or(MemberId{}); }
   /// From any thread: there may be members to dial.
   void reconsider() { dialer_.reconsider(); }
+  /// From any thread: for the connections that are made from now on.
+  void renew(Credentials credentials);
   /// Ends its threads.
   void stop();
 

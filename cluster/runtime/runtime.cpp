@@ -8,6 +8,7 @@
 #include "cluster/runtime/monitoring.hpp"
 #include "cluster/runtime/network.hpp"
 #include "cluster/runtime/option_checks.hpp"
+#include "cluster/runtime/renewal.hpp"
 #include "cluster/runtime/startup.hpp"
 
 namespace henge::runtime {
@@ -28,11 +29,17 @@ constexpr std::chrono::milliseconds notice_to_clients = 400ms;
 constexpr std::chrono::milliseconds first_repair_pause = 100ms;
 constexpr std::chrono::milliseconds longest_repair_pause = 2s;
 
+NodeOptions logging_to(LogQueue& queue, NodeOptions options) {
+  options.log = queue.input();
+  return options;
+}
+
 }  // namespace
 
 class Runtime::Parts {
  public:
-  explicit Parts(NodeOptions given) : options(std::move(given)) {}
+  explicit Parts(NodeOptions given)
+      : log_queue(given.log), options(logging_to(log_queue, std::move(given))) {}
   ~Parts() { close(); }
 
   Result<void> open(const Launch& launch) {
@@ -45,7 +52,11 @@ class Runtime::Parts {
     name = std::move(*started);
     if (host.network() != nullptr) address = host.network()->address();
     repairer_ = std::thread([this] { repair(); });
-    auto serving = http_ ? serve_http(*http_, host, options) : Result<void>();
+    auto serving = http_ ? serve_http(*http_, host, options, certificate_expiry_) : Result<void>();
+    if (serving) {
+      renewal_.emplace(shared, options, certificate_expiry_, launch.reread_secrets,
+                       std::bind_front(&Parts::renew, this));
+    }
     if (serving && !options.password.empty() && options.password == options.secret) {
       shared.log(LogLevel::warning,
                  "the password is also the cluster's secret, so a client can pose as a peer: "
@@ -56,21 +67,29 @@ class Runtime::Parts {
 
   void close() {
     std::call_once(closed_, [this] {
+      renewal_.reset();
       http_.reset();
       wind_down();
       if (repairer_.joinable()) repairer_.join();
       host.shut_down();
+      log_queue.close();
     });
   }
 
+  LogQueue log_queue;
   NodeOptions options;
-  SystemHost host{options};
+  SystemHost host{options, log_queue};
   SharedCore& shared = host.shared();
   Embedded embedded{shared};
   std::string name;
   std::string address;
 
  private:
+  Result<void> renew(const NodeOptions& renewed) {
+    auto taken = host.renew(renewed);
+    return taken && http_ ? renew_http(*http_, host, renewed, certificate_expiry_) : taken;
+  }
+
   void hand_over() {
     std::optional<cluster::Version> before;
     if (const SharedCore::Turn turn(shared); shared.is_open()) {
@@ -131,7 +150,9 @@ class Runtime::Parts {
     shared.fail(exception);
   }
 
+  CertificateExpiry certificate_expiry_ = 0;
   std::unique_ptr<net::HttpServer> http_;
+  std::optional<Renewal> renewal_;
   std::thread repairer_;
   std::once_flag closed_;
 };
@@ -156,6 +177,10 @@ const std::string& Runtime::name() const {
 
 const std::string& Runtime::address() const {
   return parts_->address;
+}
+
+void Runtime::log(LogLevel level, std::string_view message) {
+  parts_->shared.log(level, "{}", message);
 }
 
 Result<void> Runtime::call(std::span<const net::Arguments> commands,

@@ -24,9 +24,12 @@ struct Launch {
   std::string_view default_listen;
   /// Asked again and again while a new node waits for the others in its list of seeds.
   std::function<bool()> interrupted;
+  /// Reads the files of the passwords and the secret again, into the options. It is called twice a
+  /// second, on a thread of the node's.
+  std::function<Result<void>(NodeOptions&)> reread_secrets;
 };
 
-/// Thread-safe. It installs no signal handler and has no global state.
+/// Thread-safe. It installs no signal handler.
 class Runtime {
  public:
   /// Founds, joins or restarts. Returns once the node listens and, if it is alone, serves: a
@@ -38,6 +41,9 @@ class Runtime {
   const std::string& name() const;
   /// The HOST:PORT that others dial. Empty with no socket.
   const std::string& address() const;
+
+  /// Adds a line to the log, without waiting for it. The node must not be closed.
+  void log(LogLevel level, std::string_view message);
 
   /// Runs the commands in order, as one client would, and fills in a new reply for each. A
   /// command for a local key runs on the caller's thread. The commands must leave no MULTI or WATCH

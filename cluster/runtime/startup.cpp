@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <thread>
 
+#include "cluster/runtime/discovery.hpp"
 #include "cluster/runtime/network.hpp"
-#include "cluster/runtime/peers/discovery.hpp"
 
 namespace henge::runtime {
 namespace {

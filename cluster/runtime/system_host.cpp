@@ -3,30 +3,36 @@
 #include <ctime>
 
 #include "cluster/runtime/network.hpp"
+#include "cluster/runtime/option_checks.hpp"
 
 namespace henge::runtime {
 namespace {
 
-/// Of the node's memory, for the replication logs.
+/// Of the node's memory, for the replication logs and for the requests that wait.
 constexpr std::uint64_t log_share = 16;
+constexpr std::uint64_t queue_share = 16;
+constexpr std::chrono::seconds latency_interval{1};
 /// The sessions' tick looks at every client, so it is rarer than the core's.
 constexpr std::chrono::milliseconds sessions_tick_interval{500};
 
 }  // namespace
 
-SystemHost::SystemHost(const NodeOptions& options)
+SystemHost::SystemHost(const NodeOptions& options, const LogQueue& log_queue)
     : options_(options),
+      log_queue_(log_queue),
       config_{.failure_timeout = options.failure_timeout,
               .repair_after = options.repair_after,
               .request_timeout = options.request_timeout,
               .log_bytes = options.memory / log_share,
+              .crowded_bytes = options.memory / queue_share,
+              .sync_always = options.sync == Sync::always,
               .has_password = !options.password.empty()},
       shared_(*this, options.log, [this] { halted(); }),
       directory_(options),
       etcd_(options.etcd_credentials, options.log,
             [this](const std::exception& exception) { shared_.fail(exception); }) {
   for (unsigned number = 0; number < options.threads; ++number) {
-    workers_.push_back(std::make_unique<Worker>(shared_, number));
+    workers_.push_back(std::make_unique<Worker>(shared_, config_, number));
   }
   links_ = std::make_unique<Links>(shared_, *workers_.front(), [this] { network_->reconsider(); });
   const auto interval =
@@ -58,6 +64,16 @@ void SystemHost::start() {
                  .sync = options_.sync});
 }
 
+Result<void> SystemHost::renew(const NodeOptions& renewed) {
+  auto tls = load_tls(renewed.tls);
+  if (!tls) return tls.error();
+  if (network_) network_->renew({renewed.secret, !renewed.password.empty(), std::move(*tls)});
+  const SharedCore::Turn turn(shared_);
+  shared_.set_password(renewed.password);
+  etcd_.set_password(renewed.etcd_credentials.password);
+  return {};
+}
+
 void SystemHost::shut_down() {
   for (const auto& worker : workers_) worker->loop().stop();
   etcd_.stop();
@@ -75,6 +91,11 @@ Directory::Post SystemHost::poster() {
 }
 
 void SystemHost::tick() {
+  shared_.count_peeks();
+  if (now() >= latency_due_at_) {
+    latency_due_at_ = now() + latency_interval;
+    shared_.core()->set_latency(shared_.sessions().latencies().take_mean());
+  }
   shared_.core()->tick();
   if (now() < sessions_due_at_) return;
   sessions_due_at_ = now() + sessions_tick_interval;
@@ -108,6 +129,17 @@ void SystemHost::send(MemberId peer, Lane lane, std::string_view frame) {
 
 std::size_t SystemHost::backlog(MemberId peer, Lane lane) {
   return links_->backlog(peer, lane);
+}
+
+std::uint64_t SystemHost::arrivals(MemberId peer, Lane lane) {
+  return links_->arrivals(peer, lane);
+}
+
+std::vector<std::string> SystemHost::troubles() {
+  std::vector<std::string> all = shared_.troubles().list();
+  if (std::string trouble = log_queue_.trouble(); !trouble.empty())
+    all.push_back(std::move(trouble));
+  return all;
 }
 
 // A node with no network has no peers, so the core neither disconnects nor fetches.

@@ -10,6 +10,7 @@
 #include "cluster/runtime/directory/directory.hpp"
 #include "cluster/runtime/etcd/etcd_store.hpp"
 #include "cluster/runtime/peers/links.hpp"
+#include "cluster/runtime/threads/log_queue.hpp"
 
 namespace henge::runtime {
 
@@ -17,13 +18,14 @@ class Network;
 
 class SystemHost final : private cluster::Host {
  public:
-  /// The options must outlive it.
-  explicit SystemHost(const NodeOptions& options);
+  /// Both must outlive it.
+  SystemHost(const NodeOptions& options, const LogQueue& log_queue);
   ~SystemHost();
 
   SharedCore& shared() { return shared_; }
   Directory& directory() { return directory_; }
   etcd::EtcdStore& etcd() override { return etcd_; }
+  const LogQueue& log_queue() const { return log_queue_; }
   /// Null with no socket, and after shut_down().
   Network* network() { return network_.get(); }
 
@@ -31,6 +33,8 @@ class SystemHost final : private cluster::Host {
   Result<void> bind();
   /// Makes a core of what the directory holds, which must be saved.
   void start();
+  /// Takes the passwords, the secret and the TLS files anew. Connections that are open stay so.
+  Result<void> renew(const NodeOptions& renewed);
   /// Ends every thread, connection and file. The shared core must have halted.
   void shut_down();
 
@@ -43,6 +47,8 @@ class SystemHost final : private cluster::Host {
   void log(LogLevel level, std::string_view message) override;
   void send(MemberId peer, Lane lane, std::string_view frame) override;
   std::size_t backlog(MemberId peer, Lane lane) override;
+  std::uint64_t arrivals(MemberId peer, Lane lane) override;
+  std::vector<std::string> troubles() override;
   void disconnect(MemberId peer) override;
   void fetch(MemberId source, Partition partition,
              std::function<void(Result<cluster::Import>)> done) override;
@@ -55,6 +61,7 @@ class SystemHost final : private cluster::Host {
   void halted();
 
   const NodeOptions& options_;
+  const LogQueue& log_queue_;
   cluster::Config config_;
   SharedCore shared_;
   Directory directory_;
@@ -63,7 +70,10 @@ class SystemHost final : private cluster::Host {
   std::unique_ptr<Network> network_;
   std::vector<std::unique_ptr<Worker>> workers_;
   std::unique_ptr<Links> links_;
-  cluster::Instant sessions_due_at_;  ///< Under the lock.
+
+  // Under the lock.
+  cluster::Instant sessions_due_at_;
+  cluster::Instant latency_due_at_;
 };
 
 }  // namespace henge::runtime

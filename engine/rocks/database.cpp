@@ -63,7 +63,7 @@ Result<std::unique_ptr<Database>> Database::open(const RocksOptions& options) {
 Database::Database(const RocksOptions& options, DataDirectory directory)
     : directory_(std::move(directory)),
       disk_(options.disk ? *options.disk : Disk{rocksdb::FileSystem::Default(), current_boot_id()}),
-      files_(std::make_shared<RocksFileSystem>(disk_.files, options.sync_always)),
+      files_(std::make_shared<RocksFileSystem>(disk_.files)),
       tuning_(options, files_),
       listener_(std::make_shared<DatabaseListener>(options.warn)) {
   ++open_databases;
@@ -228,6 +228,7 @@ Result<void> Database::sync() {
   const std::uint64_t sequence = db_->GetLatestSequenceNumber();
   if (synced_ && synced_sequence_ != sequence) {
     synced_sequence_ = sequence;
+    const DelayGauge::Timer timer(sync_delays_);
     const auto status = db_->SyncWAL();
     synced_ = outcome("sync the write-ahead log", status.ok() ? files_->log_failure() : status);
     sync_failed_ = !synced_;

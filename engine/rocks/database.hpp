@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "engine/rocks/data_directory.hpp"
+#include "engine/rocks/delay_gauge.hpp"
 #include "engine/rocks/disk.hpp"
 #include "engine/rocks/family.hpp"
 #include "engine/rocks/file_system.hpp"
@@ -67,6 +68,7 @@ class Database {
   rocksdb::Status write(rocksdb::WriteBatch& batch);
   /// Costs nothing if nothing has been written since the last time.
   Result<void> sync();
+  DelayGauge& sync_delays() { return sync_delays_; }
   /// After a failed sync the kernel may have discarded the data, so every later one fails too.
   bool sync_failed() const { return sync_failed_; }
 
@@ -134,6 +136,7 @@ class Database {
 
   std::mutex format_mutex_;
   std::mutex sync_mutex_;
+  DelayGauge sync_delays_;
   std::uint64_t synced_sequence_ = 0;
   Result<void> synced_;
   std::atomic<bool> sync_failed_ = false;

@@ -38,16 +38,16 @@ class ExpiryFilter final : public rocksdb::CompactionFilter {
 
 class ExpiryFilters final : public rocksdb::CompactionFilterFactory {
  public:
-  explicit ExpiryFilters(milliseconds margin) : margin_(margin) {}
+  explicit ExpiryFilters(std::shared_ptr<const ExpiryClock> clock) : clock_(std::move(clock)) {}
   const char* Name() const override { return "henge.ExpiryFilters"; }
 
   std::unique_ptr<rocksdb::CompactionFilter> CreateCompactionFilter(
       const rocksdb::CompactionFilter::Context& /*context*/) override {
-    return std::make_unique<ExpiryFilter>(wall_now() - margin_);
+    return std::make_unique<ExpiryFilter>(clock_->horizon());
   }
 
  private:
-  milliseconds margin_;
+  std::shared_ptr<const ExpiryClock> clock_;
 };
 
 class ExpiryCollector final : public rocksdb::TablePropertiesCollector {
@@ -99,8 +99,9 @@ WallTime wall_now() {
   return std::chrono::time_point_cast<milliseconds>(std::chrono::system_clock::now());
 }
 
-void drop_expired_records(rocksdb::ColumnFamilyOptions& options, milliseconds margin) {
-  options.compaction_filter_factory = std::make_shared<ExpiryFilters>(margin);
+void drop_expired_records(rocksdb::ColumnFamilyOptions& options,
+                          std::shared_ptr<const ExpiryClock> clock) {
+  options.compaction_filter_factory = std::make_shared<ExpiryFilters>(std::move(clock));
   options.table_properties_collector_factories.push_back(std::make_shared<ExpiryCollectors>());
 }
 

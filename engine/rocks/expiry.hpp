@@ -4,8 +4,10 @@
 #include <rocksdb/options.h>
 #include <rocksdb/table_properties.h>
 
+#include <atomic>
 #include <chrono>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "engine/record.hpp"
@@ -20,8 +22,26 @@ struct Expiring {
 
 WallTime wall_now();
 
-/// Makes a column family drop what expired more than `margin` ago, and note expiry in its files.
-void drop_expired_records(rocksdb::ColumnFamilyOptions& options, std::chrono::milliseconds margin);
+/// Says what may be dropped. Thread-safe.
+class ExpiryClock {
+ public:
+  /// Unless it trusts the machine's clock, nothing has expired until the first set().
+  ExpiryClock(std::chrono::milliseconds margin, bool trusts_clock)
+      : margin_(margin), trusts_clock_(trusts_clock) {}
+
+  void set(WallTime now) { told_ = now; }
+  /// What expired before this may go.
+  WallTime horizon() const { return (trusts_clock_ ? wall_now() : told_.load()) - margin_; }
+
+ private:
+  const std::chrono::milliseconds margin_;
+  const bool trusts_clock_;
+  std::atomic<WallTime> told_{};
+};
+
+/// Makes a column family drop what has expired, and note expiry in its files.
+void drop_expired_records(rocksdb::ColumnFamilyOptions& options,
+                          std::shared_ptr<const ExpiryClock> clock);
 
 /// Appends what the file has noted.
 void read_expiring(const rocksdb::TableProperties& file, std::vector<Expiring>& parts);

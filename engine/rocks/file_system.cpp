@@ -4,6 +4,7 @@
 
 #include "engine/rocks/data_directory.hpp"
 #include "engine/rocks/file.hpp"
+#include "engine/rocks/table_reads.hpp"
 
 namespace henge::engine {
 namespace {
@@ -44,12 +45,7 @@ class RocksFileSystem::GuardedFile final : public rocksdb::FSWritableFileOwnerWr
     return Append(data, options, debug);
   }
   Status Flush(const Options& options, Debug* debug) override {
-    return guard([&] {
-      Status status = target()->Flush(options, debug);
-      if (!status.ok() || !is_log_ || !files_.syncs_follow_) return status;
-      // This only starts the disk, which then works while the batch goes into the memtables.
-      return target()->RangeSync(/*offset=*/0, /*nbytes, or to the end=*/0, options, debug);
-    });
+    return guard([&] { return target()->Flush(options, debug); });
   }
   Status Sync(const Options& options, Debug* debug) override {
     return guard([&] { return note_sync(target()->Sync(options, debug)); });
@@ -107,6 +103,14 @@ RocksFileSystem::Status RocksFileSystem::NewWritableFile(
     *file = std::make_unique<GuardedFile>(std::move(*file), *this, is_log);
   }
   return status;
+}
+
+RocksFileSystem::Status RocksFileSystem::NewRandomAccessFile(
+    const std::string& path, const rocksdb::FileOptions& options,
+    std::unique_ptr<rocksdb::FSRandomAccessFile>* file, rocksdb::IODebugContext* debug) {
+  const bool is_real = target() == rocksdb::FileSystem::Default().get();
+  if (is_real && path.ends_with(".sst")) return open_table_for_reading(path, *file);
+  return target()->NewRandomAccessFile(path, options, file, debug);
 }
 
 /// RocksDB keeps the directory open once for each column family that it creates.

@@ -15,9 +15,8 @@ class RocksFileSystem final : public rocksdb::FileSystemWrapper {
  public:
   using Status = rocksdb::IOStatus;
 
-  /// `syncs_follow`: every write to a log is about to be synced.
-  RocksFileSystem(const std::shared_ptr<rocksdb::FileSystem>& disk, bool syncs_follow)
-      : FileSystemWrapper(disk), syncs_follow_(syncs_follow) {}
+  explicit RocksFileSystem(const std::shared_ptr<rocksdb::FileSystem>& disk)
+      : FileSystemWrapper(disk) {}
   const char* Name() const override { return "henge.RocksFileSystem"; }
 
   /// The first failure to write or sync a write-ahead log or the MANIFEST. Look at it after each
@@ -31,6 +30,9 @@ class RocksFileSystem final : public rocksdb::FileSystemWrapper {
   Status NewWritableFile(const std::string& path, const rocksdb::FileOptions& options,
                          std::unique_ptr<rocksdb::FSWritableFile>* file,
                          rocksdb::IODebugContext* debug) override;
+  Status NewRandomAccessFile(const std::string& path, const rocksdb::FileOptions& options,
+                             std::unique_ptr<rocksdb::FSRandomAccessFile>* file,
+                             rocksdb::IODebugContext* debug) override;
   Status NewDirectory(const std::string& path, const rocksdb::IOOptions& options,
                       std::unique_ptr<rocksdb::FSDirectory>* directory,
                       rocksdb::IODebugContext* debug) override;
@@ -44,7 +46,6 @@ class RocksFileSystem final : public rocksdb::FileSystemWrapper {
 
   void note_log_failure(Status status);
 
-  const bool syncs_follow_;
   std::atomic<bool> log_failed_ = false;
   /// A change that RocksDB takes for failed may be in the MANIFEST all the same.
   std::atomic<bool> manifest_in_doubt_ = false;

@@ -33,8 +33,15 @@ std::string_view stored_key_in(const Slice& internal_key) {
   return {internal_key.data(), internal_key.size() - trailer_bytes};
 }
 
+/// A key of the node's own records has no hash, and may be shorter. Its first bytes sort as well.
 std::uint64_t hash_in(const Slice& internal_key) {
-  return parse_stored_key(stored_key_in(internal_key)).hash;
+  std::string_view key = stored_key_in(internal_key);
+  std::array<char, hash_bytes> padded{};
+  if (key.size() < hash_bytes) {
+    std::ranges::copy(key, padded.begin());
+    key = {padded.data(), padded.size()};
+  }
+  return parse_stored_key(key).hash;
 }
 
 void prefetch_room(const char* from, std::size_t below) {

@@ -104,7 +104,7 @@ bool Reclaimer::is_worth_compacting(const Family& family, std::uint64_t weighed_
   if (freed < min_deleted_bytes || family.property(rocksdb::DB::Properties::kNumSnapshots) > 0) {
     freed = 0;
   }
-  const WallTime horizon = wall_now() - expiry_margin_;
+  const WallTime horizon = database_.tuning().expiry_clock().horizon();
   for (const Expiring& part : usage.expiring) {
     if (part.at < horizon) freed += part.bytes;
   }

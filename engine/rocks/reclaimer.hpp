@@ -2,7 +2,6 @@
 // writes come, so on a node with few of them it would keep that space for ever.
 #pragma once
 
-#include <chrono>
 #include <cstdint>
 #include <map>
 
@@ -14,8 +13,7 @@ namespace henge::engine {
 /// For one thread.
 class Reclaimer {
  public:
-  Reclaimer(Database& database, const Gauges& gauges, std::chrono::milliseconds expiry_margin)
-      : database_(database), gauges_(gauges), expiry_margin_(expiry_margin) {}
+  Reclaimer(Database& database, const Gauges& gauges) : database_(database), gauges_(gauges) {}
 
   /// One round. It blocks for as long as the flushes and compactions take.
   void run();
@@ -30,7 +28,6 @@ class Reclaimer {
 
   Database& database_;
   const Gauges& gauges_;
-  const std::chrono::milliseconds expiry_margin_;
   std::uint64_t committed_bytes_ = 0;
   std::uint64_t rounds_without_commit_ = 0;
   /// The sum of weigh_deletes() since each copy was last compacted.

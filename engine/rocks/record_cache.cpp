@@ -79,7 +79,7 @@ std::optional<MaybeRecord> RecordCache::find(CopyId copy, Key key) const {
 void RecordCache::store(CopyId copy, Key key, MaybeRecord record) {
   Slot* slot = find_slot(copy, key);
   const std::size_t size = Entry::size_for(key, record);
-  if (size > log_bytes_ / max_entry_share) {
+  if (size > max_record_bytes()) {
     if (slot != nullptr) *slot = 0;
     return;
   }
@@ -93,6 +93,10 @@ void RecordCache::store(CopyId copy, Key key, MaybeRecord record) {
             record ? static_cast<std::uint32_t>(record->size()) : no_record};
   char* const after_key = std::ranges::copy(key.bytes, entry->bytes()).out;
   if (record) std::ranges::copy(*record, after_key);
+}
+
+std::size_t RecordCache::max_record_bytes() const {
+  return log_bytes_ / max_entry_share;
 }
 
 void RecordCache::prefetch(std::uint64_t hash) {

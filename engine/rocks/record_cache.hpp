@@ -32,6 +32,8 @@ class RecordCache {
   std::optional<MaybeRecord> find(CopyId copy, Key key) const;
   /// Replaces what is known of the key. A record that is too large just makes the cache forget.
   void store(CopyId copy, Key key, MaybeRecord record);
+  /// No larger one is kept. Any thread may ask.
+  std::size_t max_record_bytes() const;
   void prefetch(std::uint64_t hash);
   std::size_t bytes_used() const;
   /// Has the kernel supply the pages that the first stores will need, which can take it tens of

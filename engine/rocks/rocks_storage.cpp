@@ -10,8 +10,10 @@
 
 #include "engine/rocks/callbacks.hpp"
 #include "engine/rocks/failure.hpp"
+#include "engine/rocks/file_spool.hpp"
 #include "engine/rocks/positions.hpp"
 #include "engine/rocks/reclaimer.hpp"
+#include "engine/rocks/record_reader.hpp"
 #include "engine/rocks/scanner.hpp"
 #include "engine/rocks/scrubber.hpp"
 #include "engine/rocks/staged_changes.hpp"
@@ -22,6 +24,8 @@ namespace {
 
 constexpr std::uint64_t min_memory = std::uint64_t{1} << 20;
 constexpr std::chrono::seconds tick{1};
+/// The time of a larger commit says little about the disk.
+constexpr std::size_t max_timed_bytes = std::size_t{256} << 10;
 
 /// How often the scrubber looks whether it is due, which is also how long it waits after a start.
 std::chrono::milliseconds scrub_check_interval(const RocksOptions& options) {
@@ -34,12 +38,11 @@ class OpenStorage final : public RocksStorage {
   OpenStorage(const RocksOptions& options, std::unique_ptr<Database> database, Positions positions)
       : database_(std::move(database)),
         db_(database_->db()),
-        sync_always_(options.sync_always),
         positions_(std::move(positions)),
         cache_(database_->tuning().budget().record_cache),
         gauges_(*database_),
         callbacks_(options.post),
-        reclaimer_(*database_, gauges_, options.expiry_margin),
+        reclaimer_(*database_, gauges_),
         scrubber_(options, *database_),
         reclaiming_("henge-reclaim", options.reclaim_interval, [this] { reclaimer_.run(); }),
         scrubbing_("henge-scrub", scrub_check_interval(options), [this] { scrubber_.run(); }) {
@@ -53,8 +56,9 @@ class OpenStorage final : public RocksStorage {
   ~OpenStorage() override {
     callbacks_.close();
     database_->begin_closing();
+    reader_.stop();
     for (auto* thread :
-         {&syncing_, &changing_, &scanning_, &digesting_, &reclaiming_, &scrubbing_}) {
+         {&syncing_, &changing_, &scanning_, &digesting_, &spooling_, &reclaiming_, &scrubbing_}) {
       thread->stop();
     }
     write_format();
@@ -68,8 +72,28 @@ class OpenStorage final : public RocksStorage {
     const Copy* copy = find(partition);
     if (copy == nullptr) return no_copy(partition);
     if (const auto cached = cache_.find(copy->id, key)) return *cached;
-    if (const auto staged = staged_.find(copy->handle, key)) return *staged;
-    return read(*copy, key);
+    return reader_.get(*copy->family, key);
+  }
+
+  std::optional<std::string_view> get_in_memory(Partition partition, Key key) override {
+    const Copy* copy = health_ ? find(partition) : nullptr;
+    if (copy == nullptr) return std::nullopt;
+    if (const auto cached = cache_.find(copy->id, key)) return cached->value_or("");
+    return reader_.get_in_memory(*copy->family, key);
+  }
+
+  void load(Partition partition, Key key, std::weak_ptr<const void> wanted,
+            Done<std::size_t> done) override {
+    const Copy* copy = find(partition);
+    if (copy == nullptr) return callbacks_.finish<std::size_t>(std::move(done), no_copy(partition));
+    reader_.load(copy->family, key, std::move(wanted), std::move(done));
+  }
+
+  std::optional<std::string_view> peek(Partition partition, Key key) const override {
+    const std::size_t number = raw(partition);
+    if (!health_ || number >= copies_.size() || copies_[number].handle == nullptr) return {};
+    const auto cached = cache_.find(copies_[number].id, key);
+    return cached ? std::optional(cached->value_or("")) : std::nullopt;
   }
 
   void put(Partition partition, Key key, std::string_view record) override {
@@ -107,12 +131,12 @@ class OpenStorage final : public RocksStorage {
   void prefetch(std::uint64_t hash) override { cache_.prefetch(hash); }
 
   Result<void> commit() override {
+    reader_.on_commit();
     if (database_->sync_failed() && health_) health_ = database_->sync();
     if (!health_ || (staged_.empty() && !positions_.any_staged() && staged_notes_.empty())) {
       return health_;
     }
     health_ = outcome("write to the disk", write_staged());
-    if (health_ && sync_always_) health_ = database_->sync();
     if (health_) database_->memtables().enforce(db_);
     return health_;
   }
@@ -196,6 +220,16 @@ class OpenStorage final : public RocksStorage {
     });
   }
 
+  Result<std::unique_ptr<Spool>> make_spool() override {
+    return make_file_spool(database_->directory().transfers(), spooling_, callbacks_);
+  }
+
+  void set_time(WallTime now) override { database_->tuning().expiry_clock().set(now); }
+
+  DiskDelays take_delays() override {
+    return {write_delays_.take(), database_->sync_delays().take(), reader_.delays().take()};
+  }
+
   std::uint64_t bytes() const override { return gauges_.copy_bytes(); }
   bool space_low() const override { return gauges_.space_low(); }
 
@@ -245,17 +279,6 @@ class OpenStorage final : public RocksStorage {
     return &copies_[number];
   }
 
-  Result<MaybeRecord> read(const Copy& copy, Key key) {
-    read_key_.clear();
-    append_stored_key(read_key_, key);
-    if (read_record_.capacity() > max_kept_buffer_bytes) std::string().swap(read_record_);
-    const auto status = db_.Get(read_options_, copy.handle, read_key_, &read_record_);
-    if (!status.ok() && !status.IsNotFound()) return database_->read_failure(*copy.family, status);
-    const MaybeRecord record = status.ok() ? MaybeRecord(read_record_) : std::nullopt;
-    cache_.store(copy.id, key, record);
-    return record;
-  }
-
   void stage(Partition partition, Key key, MaybeRecord record) {
     if (!health_) return;
     const Copy* copy = find(partition);
@@ -263,6 +286,7 @@ class OpenStorage final : public RocksStorage {
       health_ = no_copy(partition);
     } else if (const auto status = staged_.add(copy->handle, key, record); status.ok()) {
       cache_.store(copy->id, key, record);
+      reader_.on_write(key);
       if (!record) copy->family->note_delete(key);
     } else {
       health_ = failure("stage a write", status);
@@ -287,6 +311,8 @@ class OpenStorage final : public RocksStorage {
     }
     if (!status.ok()) return status;
     gauges_.note_commit(batch.GetDataSize());
+    std::optional<DelayGauge::Timer> timer;
+    if (batch.GetDataSize() <= max_timed_bytes) timer.emplace(write_delays_);
     status = database_->write(batch);
     staged_.clear();
     return status;
@@ -302,7 +328,6 @@ class OpenStorage final : public RocksStorage {
   std::unique_ptr<Database> database_;
   rocksdb::DB& db_;
   rocksdb::ReadOptions read_options_;
-  const bool sync_always_;
   std::atomic<unsigned> format_ = 1;
   std::vector<FoundCopy> found_;
   std::vector<Copy> copies_;  ///< By partition, and filled in on first use.
@@ -314,11 +339,11 @@ class OpenStorage final : public RocksStorage {
   std::map<std::string, std::string> staged_notes_;
   RecordCache cache_;
   std::once_flag warmed_up_;
-  std::string read_key_;
-  std::string read_record_;
+  DelayGauge write_delays_;
 
   Gauges gauges_;
   Callbacks callbacks_;
+  RecordReader reader_{*database_, cache_, staged_, callbacks_};
   Scanner scanner_{*database_};
   Reclaimer reclaimer_;
   Scrubber scrubber_;
@@ -329,6 +354,7 @@ class OpenStorage final : public RocksStorage {
   TaskThread changing_{"henge-copies", tick, [this] { measure(); }};
   TaskThread scanning_{"henge-scan", tick, [this] { scanner_.close_old(); }};
   TaskThread digesting_{"henge-digest"};
+  TaskThread spooling_{"henge-spool"};
   TaskThread reclaiming_;
   TaskThread scrubbing_;
   Batcher<std::monostate> syncs_{syncing_, callbacks_, [this](auto&) { return database_->sync(); }};

@@ -25,7 +25,8 @@ struct RocksOptions {
   std::filesystem::path dir;
   /// In bytes. The storage leaves an eighth of it for the caller's logs and buffers.
   std::uint64_t memory = std::uint64_t{512} << 20;
-  /// Whether every commit is synced. If not, what was committed is synced each second.
+  /// The caller relies on no commit until it has had that synced, so a power cut leaves no copy
+  /// suspect. In any case, what was committed is synced each second.
   bool sync_always = false;
   /// Called on any thread. It must run the task later, under the callers' exclusion.
   std::function<void(std::function<void()>)> post;
@@ -33,6 +34,8 @@ struct RocksOptions {
   std::function<void(std::string_view)> warn;
   /// How long a record outlasts its expiry, in case this clock is ahead of the primary's.
   std::chrono::milliseconds expiry_margin = std::chrono::minutes(5);
+  /// Whether expiry goes by this machine's clock, or only by the times that set_time() gives.
+  bool trusts_clock = true;
   /// How often to look for space to give back.
   std::chrono::milliseconds reclaim_interval = std::chrono::seconds(15);
   /// From the start of one scrub to the start of the next. Zero turns scrubs off.

@@ -93,6 +93,7 @@ Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileS
       env_(rocksdb::NewCompositeEnv(files)),
       block_cache_(rocksdb::NewLRUCache(budget_.block_cache, /*num_shard_bits=*/2)),
       memtables_(budget_.memtables),
+      expiry_clock_(std::make_shared<ExpiryClock>(options.expiry_margin, options.trusts_clock)),
       database_(database_options(budget_)),
       notes_(family_options(budget_, block_cache_)),
       copy_(notes_) {
@@ -100,14 +101,16 @@ Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileS
   database_.write_buffer_manager = memtables_.manager();
   notes_.write_buffer_size /= 4;
   copy_.prefix_extractor.reset(rocksdb::NewFixedPrefixTransform(hash_bytes));
-  copy_.memtable_factory = memtable_factory(database_.write_buffer_manager);
+  // Each commit writes positions among the notes, and an append costs it less than a skip list.
+  notes_.memtable_factory = copy_.memtable_factory =
+      memtable_factory(database_.write_buffer_manager);
   // Deletes give their space back without waiting for more writes. A few may be of large values,
   // so even a small file that is mostly deletes is compacted, at the cost of any other compaction.
   copy_.table_properties_collector_factories.push_back(
       rocksdb::NewCompactOnDeletionCollectorFactory(/*sliding_window_size=*/256,
                                                     /*deletion_trigger=*/192,
                                                     /*deletion_ratio=*/0.5));
-  drop_expired_records(copy_, options.expiry_margin);
+  drop_expired_records(copy_, expiry_clock_);
 }
 
 rocksdb::ColumnFamilyOptions Tuning::copy() const {

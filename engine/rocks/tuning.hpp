@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <memory>
 
+#include "engine/rocks/expiry.hpp"
 #include "engine/rocks/memtable_budget.hpp"
 #include "engine/rocks/rocks_storage.hpp"
 
@@ -45,6 +46,7 @@ class Tuning {
 
   const Budget& budget() const { return budget_; }
   MemtableBudget& memtables() { return memtables_; }
+  ExpiryClock& expiry_clock() const { return *expiry_clock_; }
   const rocksdb::Cache& block_cache() const { return *block_cache_; }
 
  private:
@@ -52,6 +54,7 @@ class Tuning {
   std::unique_ptr<rocksdb::Env> env_;
   std::shared_ptr<rocksdb::Cache> block_cache_;
   MemtableBudget memtables_;
+  std::shared_ptr<ExpiryClock> expiry_clock_;
   rocksdb::DBOptions database_;
   rocksdb::ColumnFamilyOptions notes_;
   rocksdb::ColumnFamilyOptions copy_;

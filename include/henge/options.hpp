@@ -20,7 +20,8 @@ enum class Sync {
 
 enum class LogLevel { debug, info, warning, error };
 
-/// Called from any of the node's threads. It must not call the node.
+/// Called on a thread of the node's, one line at a time. It must not call the node. Lines that it
+/// is too slow for are dropped, and closing the node waits for a call that is under way.
 using LogHandler = std::function<void(LogLevel, std::string_view)>;
 
 /// PEM files. TLS is on when any is given.

@@ -22,9 +22,13 @@ struct MemberStatus {
   /// When it last finished a scrub, in seconds since 1970. 0 if it has not, or has not said.
   std::uint64_t scrubbed_at = 0;
   std::string version{};  ///< Of the Henge that it runs. Empty while it is down.
+  /// Over the last second: the requests that it ran or forwarded, and the mean time of its own
+  /// clients' reads and writes.
+  std::uint64_t requests_per_second = 0;
+  std::uint64_t latency_us = 0;
 };
 
-/// A copy that the plan wants and that is not in sync yet.
+/// A copy that the plan wants, on a member that can take it, and that is not in sync yet.
 struct MoveStatus {
   std::uint32_t partition = 0;
   std::string from;
@@ -86,6 +90,8 @@ struct Status {
   std::vector<std::string> keepers{};  ///< The members that keep the map, the lead first.
   /// What the cluster may store and send. It rises once every member has been upgraded.
   std::uint32_t level = 1;
+  /// The copies that the present rebalance has made so far. `moves` are the rest.
+  std::uint32_t moves_done = 0;
 };
 
 }  // namespace henge

@@ -100,7 +100,7 @@ std::span<char> RequestReader::space() {
   if (capacity > max_kept_bytes && kept <= max_read_bytes) {
     capacity = 2 * max_read_bytes;
     arguments_ = std::vector<std::string_view>();
-  } else if (buffer_.full() && (kept > capacity / 2 || capacity < read_bytes)) {
+  } else if (buffer_.full() && (kept > capacity / 8 * 7 || capacity < read_bytes)) {
     capacity = std::clamp(2 * capacity, first_capacity, max_request_bytes + max_read_bytes);
   }
   const std::span<char> room = buffer_.make_room(capacity);

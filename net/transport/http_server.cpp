@@ -166,12 +166,18 @@ const Listener& HttpServer::listener() const {
 
 Result<void> HttpServer::serve(Tls tls, Handler handler) {
   if (auto listening = parts_->listener->listen(); !listening) return listening;
-  // A browser that is asked for a certificate stops to have its user choose one.
-  if (tls) SSL_CTX_set_verify(tls.get(), SSL_VERIFY_NONE, nullptr);
-  parts_->tls = std::move(tls);
-  parts_->handler = std::move(handler);
+  renew(std::move(tls), std::move(handler));
   spawn(parts_->loop, parts_->accept(), [](const Result<void>&) {});
   return {};
+}
+
+void HttpServer::renew(Tls tls, Handler handler) {
+  // A browser that is asked for a certificate stops to have its user choose one.
+  if (tls) SSL_CTX_set_verify(tls.get(), SSL_VERIFY_NONE, nullptr);
+  parts_->loop.post([&parts = *parts_, tls = std::move(tls), handler = std::move(handler)] {
+    parts.tls = tls;
+    parts.handler = handler;
+  });
 }
 
 }  // namespace henge::net

@@ -39,6 +39,8 @@ class HttpServer {
   const Listener& listener() const;
   /// Call it once. `tls` must be its alone, as it is changed to ask clients for no certificate.
   Result<void> serve(Tls tls, Handler handler);
+  /// From any thread: replaces what serve() was given.
+  void renew(Tls tls, Handler handler);
 
  private:
   class Parts;

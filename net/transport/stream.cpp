@@ -8,7 +8,10 @@
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/ssl.hpp>
+#include <boost/asio/steady_timer.hpp>
 #include <boost/asio/write.hpp>
+
+#include "net/transport/resolver.hpp"
 
 namespace henge::net {
 namespace {
@@ -19,6 +22,11 @@ using boost::system::error_code;
 using Executor = asio::io_context::executor_type;
 using Socket = asio::basic_stream_socket<tcp, Executor>;
 
+using Clock = std::chrono::steady_clock;
+
+/// Less than any caller allows for a whole connection, so that the error names the cause.
+constexpr std::chrono::milliseconds time_to_look_up{1500};
+constexpr std::chrono::milliseconds look_up_poll_interval{2};
 /// After this long a silent connection is probed, so that a vanished client's is freed.
 constexpr int keepalive_seconds = 300;
 
@@ -63,11 +71,33 @@ struct Stream::Parts {
     return socket.non_blocking(true, error);
   }
 
-  void connect(const std::vector<tcp::endpoint>& endpoints, Done done) {
+  void connect(const std::vector<std::string>& hosts, std::uint16_t port, Done done) {
+    std::vector<tcp::endpoint> endpoints;
+    endpoints.reserve(hosts.size());
+    for (const std::string& host : hosts)
+      endpoints.emplace_back(asio::ip::make_address(host), port);
     asio::async_connect(socket, endpoints,
                         [this, done = std::move(done)](const error_code& error, const auto&) {
                           done(outcome(error ? error : tune()));
                         });
+  }
+
+  /// It polls, as a look-up may outlast the loop, and so cannot post to it.
+  void connect_when_found(const Address& address, const LookUp& found, Clock::time_point deadline,
+                          Done done) {
+    const auto has_ended = [found] {
+      return found.wait_for(Clock::duration()) == std::future_status::ready;
+    };
+    if (has_ended() && found.get()) return connect(*found.get(), address.port, std::move(done));
+    const auto timer =
+        std::make_shared<asio::steady_timer>(socket.get_executor(), look_up_poll_interval);
+    timer->async_wait([this, timer, address, found, deadline, has_ended,
+                       done = std::move(done)](const error_code&) {
+      if (has_ended() && !found.get()) return done(found.get().error());
+      if (closed || Clock::now() >= deadline)
+        return done(look_up_failure(address.host, "no answer in time"));
+      connect_when_found(address, found, deadline, done);
+    });
   }
 
   void add_tls(const Tls& settings) {
@@ -97,19 +127,8 @@ Stream::Stream(Loop& loop) : parts_(std::make_unique<Parts>(loop)) {}
 Stream::~Stream() = default;
 
 void Stream::connect(const Address& address, Done done) {
-  error_code not_numeric;
-  const auto ip = asio::ip::make_address(address.host, not_numeric);
-  if (!not_numeric) return parts_->connect({{ip, address.port}}, std::move(done));
-
-  const auto resolver = std::make_shared<tcp::resolver>(parts_->socket.get_executor());
-  resolver->async_resolve(address.host, std::to_string(address.port),
-                          tcp::resolver::numeric_service,
-                          [&parts = *parts_, resolver, done = std::move(done)](
-                              const error_code& error, const auto& found) {
-                            if (error || parts.closed)
-                              return done(outcome(error ? error : asio::error::timed_out));
-                            parts.connect({found.begin(), found.end()}, done);
-                          });
+  parts_->connect_when_found(address, look_up(address.host), Clock::now() + time_to_look_up,
+                             std::move(done));
 }
 
 void Stream::start_tls(const Tls& tls, const std::string& host, Done done) {
@@ -163,6 +182,13 @@ void Stream::write(std::string_view bytes, Done done) {
 std::size_t Stream::try_write(std::string_view bytes) {
   error_code left_to_write;
   return parts_->tls ? 0 : parts_->socket.write_some(asio::buffer(bytes), left_to_write);
+}
+
+bool Stream::write_at_once(std::string_view bytes) {
+  error_code error;
+  const std::size_t taken =
+      parts_->tls ? parts_->tls->write_some(asio::buffer(bytes), error) : try_write(bytes);
+  return !error && taken == bytes.size();
 }
 
 void Stream::finish_writing() {

@@ -40,6 +40,9 @@ class Stream {
   void write(std::string_view bytes, Done done);
   /// Writes what the socket takes at once, which may be nothing, and returns how much that is.
   std::size_t try_write(std::string_view bytes);
+  /// For a few bytes, under TLS too, from any thread while the loop runs none of its handlers. If
+  /// the socket has no room for them, it returns false, and the stream is of no more use.
+  bool write_at_once(std::string_view bytes);
   /// The other side reads the end of the stream.
   void finish_writing();
 

@@ -5,6 +5,7 @@
 #include <openssl/ssl.h>
 
 #include <cerrno>
+#include <ctime>
 #include <fstream>
 #include <new>
 #include <system_error>
@@ -17,6 +18,11 @@ Error unusable(const std::filesystem::path& file, std::string_view wanted) {
                                                  : std::generic_category().message(errno);
   ERR_clear_error();
   return {Errc::invalid_argument, fmt::format("cannot use {} for TLS: {}", file.string(), reason)};
+}
+
+std::int64_t seconds_of(const ASN1_TIME* time) {
+  std::tm parts{};
+  return ASN1_TIME_to_tm(time, &parts) == 1 ? ::timegm(&parts) : 0;
 }
 
 }  // namespace
@@ -50,6 +56,16 @@ Result<Tls> load_tls(const std::filesystem::path& cert, const std::filesystem::p
     return unusable(ca, "a PEM certificate");
   }
   return tls;
+}
+
+std::optional<Validity> read_validity(const std::filesystem::path& cert) {
+  const std::unique_ptr<BIO, int (*)(BIO*)> file(BIO_new_file(cert.c_str(), "r"), BIO_free);
+  const std::unique_ptr<X509, void (*)(X509*)> first(
+      file ? PEM_read_bio_X509(file.get(), nullptr, nullptr, nullptr) : nullptr, X509_free);
+  ERR_clear_error();
+  if (!first) return std::nullopt;
+  return Validity{seconds_of(X509_get0_notBefore(first.get())),
+                  seconds_of(X509_get0_notAfter(first.get()))};
 }
 
 TlsSession new_session(const Tls& tls) {

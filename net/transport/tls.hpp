@@ -2,8 +2,10 @@
 // an event loop and a blocking one follow the same rules.
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "henge/result.hpp"
@@ -22,6 +24,15 @@ using Tls = std::shared_ptr<ssl_ctx_st>;
 /// A client may go without `cert` and `key`. With no `ca`, the system's authorities are trusted.
 Result<Tls> load_tls(const std::filesystem::path& cert, const std::filesystem::path& key,
                      const std::filesystem::path& ca);
+
+/// In seconds since 1970.
+struct Validity {
+  std::int64_t from = 0;
+  std::int64_t until = 0;
+};
+
+/// Of the first certificate in a PEM file. Nothing if there is none.
+std::optional<Validity> read_validity(const std::filesystem::path& cert);
 
 /// OpenSSL's state for one connection. It may outlive its Tls.
 using TlsSession = std::unique_ptr<ssl_st, void (*)(ssl_st*)>;

@@ -1,13 +1,17 @@
-// `tools/dev soak`: two nodes stay up under load while others join, leave and are killed.
+// `tools/dev soak`: two nodes stay up under load while others join, leave, fall sick and are
+// killed.
 #include <fmt/format.h>
 #include "tests/support/catch.hpp"
 
+#include <deque>
 #include <random>
+#include <ranges>
 #include <span>
 
 #include "tests/safety/faulty_cluster.hpp"
 #include "tests/support/memory.hpp"
 #include "tests/support/noise.hpp"
+#include "tests/support/proxy.hpp"
 #include "tests/support/words.hpp"
 #include "tests/support/writers.hpp"
 
@@ -45,14 +49,15 @@ std::size_t descriptors_of(const Server& server) {
 /// Makes one random change after another to the nodes that come and go.
 class Churn {
  public:
-  explicit Churn(Cluster& cluster) : cluster_(cluster) {}
+  explicit Churn(FaultyCluster& cluster) : cluster_(cluster) {}
 
   void step() {
-    const auto choice = random_() % 6;
+    const auto choice = random_() % 9;
     if (visitors_.empty() || (choice < 3 && visitors_.size() < max_visitors)) {
       return join(choice == 0);
     }
     Server& visitor = cluster_[visitors_[random_() % visitors_.size()]];
+    if (choice > 5) return sicken(visitor);
     if (choice == 3) {
       cluster_.leave(visitor.name);
       return forget(visitor, "leaves");
@@ -71,12 +76,35 @@ class Churn {
 
  private:
   void join(bool with_kill) {
-    Server& visitor = cluster_.add(visitors_.emplace_back(fmt::format("v{}", ++tally["joins"])));
+    Server& visitor =
+        cluster_.prepare(visitors_.emplace_back(fmt::format("v{}", ++tally["joins"])));
+    visitor.flags = visitor.flags + Strings{"--advertise", proxy_.front(visitor.address)};
+    visitor.start();
     if (!with_kill) return;
     pause();
     visitor.process().kill();
     visitor.start();
     ++tally["kills while joining"];
+  }
+
+  /// For up to 12 s, so that some faults are too short to be acted on.
+  void sicken(const Server& visitor) {
+    DiskControls& disk = cluster_.disk(visitor.name);
+    const Proxy::End end{visitor.process().pid(), visitor.address};
+    const std::vector<std::pair<const char*, std::function<void()>>> faults{
+        {"slow disks", [&] { disk.delay_ms = 200; }},
+        {"syncs that hang", [&] { disk.fault = Fault::syncs_hang; }},
+        {"wrong clocks", [&] { disk.clock_error = 86'400; }},
+        {"slow links", [&] { proxy_.delay(end, std::chrono::milliseconds(200)); }},
+        {"cuts in one direction", [&] { proxy_.cut({}, end); }}};
+    const auto& [name, strike] = faults[random_() % faults.size()];
+    strike();
+    for (int i = 0; i < 3; ++i) pause();
+    disk.delay_ms = 0;
+    disk.fault = Fault::none;
+    disk.clock_error = 0;
+    proxy_.heal();
+    ++tally[name];
   }
 
   void forget(const Server& visitor, const char* event) {
@@ -88,7 +116,8 @@ class Churn {
   /// Up to twice the failure timeout, so that some absences are noticed and some are not.
   void pause() { std::this_thread::sleep_for(std::chrono::milliseconds(random_() % 4000)); }
 
-  Cluster& cluster_;
+  FaultyCluster& cluster_;
+  Proxy proxy_;
   std::mt19937 random_{Catch::rngSeed()};
   Strings visitors_;
 };
@@ -116,15 +145,62 @@ struct Gauge {
   }
 };
 
-TEST_CASE("under joins, leaves and kills nothing is lost and nothing grows", "[.][soak]") {
+Clock::time_point end_of_soak() {
   const char* minutes = std::getenv("SOAK_MINUTES");
-  const auto end =
-      Clock::now() + std::chrono::minutes(minutes != nullptr ? std::stoi(minutes) : 20);
+  return Clock::now() + std::chrono::minutes(minutes != nullptr ? std::stoi(minutes) : 20);
+}
+
+TEST_CASE("under the heaviest load no node is taken for dead", "[.][overload]") {
+  const auto end = end_of_soak();
+  FaultyCluster cluster(
+      {.partitions = 32, .flags = {"--failure-timeout", "2s", "--memory", "512MiB"}});
+  cluster.grow({"a", "b", "c"});
+  cluster.disk("b").delay_ms = 10;
+  std::deque<Process> busy_loops;
+  for (int i = 0; i < 4; ++i) busy_loops.emplace_back(Strings{"sh", "-c", "while :; do :; done"});
+  Writers writers(cluster.addresses());
+  std::atomic<std::uint64_t> bytes_written = 0;
+  std::jthread small_values(rewrite_for_ever, cluster.client(), std::ref(bytes_written));
+  std::atomic<int> large_written = 0;
+  std::jthread large_values([&, client = cluster.client()](const std::stop_token& stop) mutable {
+    const std::string value = noise(64 * mib);
+    for (int number = 0; !stop.stop_requested(); ++number) {
+      const std::string key = fmt::format("large:{}", number % 4);
+      if (client.put(key, value) && client.get(key)) ++large_written;
+    }
+  });
+  int changes = 0;
+  for (; Clock::now() < end; std::this_thread::sleep_for(std::chrono::seconds(30))) {
+    if (cluster.client().set_weight("c", changes % 2 == 0 ? 3 : 1)) ++changes;
+  }
+  large_values = {};
+  small_values = {};
+  busy_loops.clear();
+  cluster.disk("b").delay_ms = 0;
+
+  cluster.settle();
+  const Writers::Report report = writers.finish(cluster["a"].address);
+  CHECK(report.wrong == Strings{});
+  CHECK(large_written > 0);
+  fmt::print("{} values of 64 MiB, {} changes of weight, {} small requests failed\n",
+             large_written.load(), changes, report.errors.size());
+  for (const Server& node : cluster.servers()) {
+    const std::string log = node.process().err();
+    CHECK_FALSE((contains(log, "took over") || contains(log, "does not answer")));
+  }
+}
+
+TEST_CASE("under joins, leaves, sickness and kills nothing is lost and nothing grows",
+          "[.][soak]") {
+  const auto end = end_of_soak();
   fmt::print("soak: seed {}\n", Catch::rngSeed());
-  Cluster cluster({.partitions = 32, .flags = {"--memory", "32MiB"}});
+  FaultyCluster cluster({.partitions = 32, .flags = {"--failure-timeout", "2s"}});
   cluster.grow({"a", "b"});
   Client client = cluster.client();
   const Contents words = load_words(client, 20'000, 100);
+  for (const auto& [word, value] : words | std::views::take(1000)) {
+    REQUIRE(cluster["a"].connect()({"EXPIRE", word, "80000"}) == "1");
+  }
 
   std::vector<Gauge> gauges;
   for (const Server& node : cluster.servers()) {

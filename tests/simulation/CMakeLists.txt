@@ -30,7 +30,8 @@ henge_defaults(henge_explore)
 add_test(NAME "simulation: no interleaving of votes chooses two maps for one epoch"
          COMMAND henge_explore)
 
-# Builds the simulation with one safeguard cut out of the real source. It must find the fault.
+# Builds the simulation with one safeguard cut out of the real source. It must find the fault. A
+# last argument is the seed to start from, which only saves time while that seed still shows it.
 function(henge_mutant name file original replacement)
   set(source ${PROJECT_SOURCE_DIR}/${file})
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${source})
@@ -43,15 +44,23 @@ function(henge_mutant name file original replacement)
   henge_simulator(simulate_without_${name} ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
   string(REPLACE "_" " " safeguard ${name})
   set(test "simulation: it finds the fault when the ${safeguard} is taken out")
-  add_test(NAME ${test} COMMAND simulate_without_${name} run 1 5000)
+  list(APPEND ARGN 1)
+  list(GET ARGN 0 first_seed)
+  add_test(NAME ${test} COMMAND simulate_without_${name} run ${first_seed} 8000)
   set_tests_properties(${test} PROPERTIES PASS_REGULAR_EXPRESSION "broke a promise")
 endfunction()
 
 henge_mutant(lease_wait cluster/core/replication/secondary.cpp
-  "view_.now >= granted_until_" "peers_.silence(primary_) > view_.config.failure_timeout / 4")
-henge_mutant(term_check cluster/core/replication/replicas.cpp "message.term != slot.copy.term()" "false")
+  "if (view_.now < granted_until_ || !copy_.present()) return false;"
+  "if (peers_.silence(primary_) > view_.config.failure_timeout / 4) return true;")
+henge_mutant(term_check cluster/core/replication/replicas.cpp "message.term != slot.copy.term()" "false" 538)
 henge_mutant(wait_for_secondaries cluster/core/replication/executor.cpp
-  "held_.empty() && followers_.have(reveals)" "true")
+  "followers_.have(index) &&" "index == Index{raw(index)} &&")
+henge_mutant(wait_for_the_sync cluster/core/replication/executor.cpp
+  "copy_.store().durable(commit)" "commit + 1 > 0" 1577)
+henge_mutant(order_of_requests_behind_a_read cluster/core/routing/router.cpp
+  "return each.first == source;" "return each.first == source && false;")
+henge_mutant(distrust_of_a_wrong_clock cluster/core/peers/wall_clock.cpp "if (!reference_) return own;" "return own;")
 henge_mutant(keeping_of_a_last_stale_copy cluster/core/replication/secondary.cpp
   "in_the_way && has_intact_copy(view_, peers_, copy_.partition())" "in_the_way")
 henge_mutant(use_of_the_freshest_stale_copy cluster/core/map/removal.cpp
@@ -60,7 +69,7 @@ henge_mutant(distrust_of_a_suspect_survivor cluster/core/map/removal.cpp
   "best.state == CopyState::intact" "best.state <= CopyState::suspect")
 henge_mutant(ban_on_sending_a_flush_twice cluster/core/routing/router.cpp
   "write_follows || changes_data(pending.access)"
-  "write_follows || (changes_data(pending.access) && pending.access != Access::clear)")
+  "write_follows || (changes_data(pending.access) && pending.access != Access::clear)" 894)
 henge_mutant(min_replicas_check_of_a_flush cluster/core/replication/executor.cpp
   "changes_data(access)" "(changes_data(access) && access != Access::clear)")
 henge_mutant(min_replicas_check_of_an_edit cluster/core/map/edits.cpp
@@ -72,7 +81,7 @@ henge_mutant(sync_before_a_vote cluster/core/node/keeper.cpp
   "store_.save(vote_note, net::encoded(paxos_.vote()), respond);"
   "store_.storage().put_note(vote_note, net::encoded(paxos_.vote())); respond();")
 henge_mutant(distrust_of_a_keeper_with_a_damaged_log cluster/core/node/voting_right.cpp
-  "(!lost_notes_ || view_.map.has_sole_keeper())" "true")
+  "(!lost_notes_ || view_.map.has_sole_keeper())" "true" 984)
 
 # The search of interleavings must find the faults of the voting logic too.
 foreach(name promise_check taking_over_of_an_accepted_map)

@@ -86,9 +86,21 @@ void Clients::send_pipeline() {
                         [connection = client.connection] { connection->hang_up(); });
 }
 
-void Clients::require_service() {
-  const std::size_t first = requests_.size();
+void Clients::keep_keys_alive() {
   Client& client = client_of(*world_.any_server(), connections_per_machine);
+  for (const Key& key : keys_) {
+    Action set = action(Kind::set, key);
+    set.time_to_live = 12h;
+    send_action(client, set);
+  }
+  while (!idle()) scheduler_.run_for(10ms);
+  kinds_ = {Kind::get, Kind::append};
+  senders_ = {&Clients::send_one};
+}
+
+void Clients::require_service(Machine& through) {
+  const std::size_t first = requests_.size();
+  Client& client = client_of(through, connections_per_machine);
   for (const Key& key : keys_) send_action(client, action(Kind::get, key));
   for (const Key& key : keys_) {
     // A key that expired while it was watched would abort the transaction.

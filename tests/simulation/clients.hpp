@@ -18,7 +18,12 @@ class Clients {
   void send_pipeline();
   /// Reads every key, and then writes each in a watched transaction. The cluster says that it has
   /// settled, so all of that must succeed. Throws Violation.
-  void require_service();
+  void require_service() { require_service(*world_.any_server()); }
+  void require_service(Machine& through);
+  /// Gives every key hours to live, and from then on only reads and appends. Other commands would
+  /// show how a node with a wrong clock is some milliseconds off the time that it takes from
+  /// others.
+  void keep_keys_alive();
   bool idle() const { return unanswered_ == 0; }
 
   const Requests& requests() const { return requests_; }

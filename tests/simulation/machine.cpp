@@ -1,5 +1,6 @@
 #include "tests/simulation/machine.hpp"
 
+#include "cluster/core/peers/messages.hpp"
 #include "tests/simulation/world.hpp"
 
 namespace henge::simulation {
@@ -70,9 +71,13 @@ void Machine::start() {
   config.self = {.id = id_, .incarnation = incarnation_};
   config.seed = scheduler.any();
   const auto later = [this](Task task) {
-    handle_after(world_.scheduler.latency(disk_latency), std::move(task));
+    handle_after(world_.scheduler.latency(disk_latency) + disk_.delay, std::move(task));
   };
+  disk_.sync_always = config.sync_always;
   storage_ = std::make_unique<MemoryStorage>(disk_, later, &recorder_);
+  if (world_.reads_per_miss > 0) {
+    storage_->misses = [this] { return world_.scheduler.one_in(world_.reads_per_miss); };
+  }
   core_ = std::make_unique<cluster::Core>(config, stored_map(), *storage_, *this);
   sessions_ = std::make_unique<cluster::Sessions>(*this, cluster::Sessions::Options{});
   handle([this] { tick(); });
@@ -96,7 +101,7 @@ void Machine::crash() {
   greeting_.reset();
   deferred_.clear();
   after_flush_.clear();
-  flush_due_ = paused_ = stopping_ = false;
+  flush_due_ = paused_ = writing_ = stopping_ = false;
 }
 
 void Machine::stop_cleanly(Task then) {
@@ -145,9 +150,25 @@ void Machine::resume() {
   for (Task& event : std::exchange(deferred_, {})) handle(std::move(event));
 }
 
+void Machine::begin_long_turn() {
+  pause();
+  say_busy(incarnation_);
+}
+
+void Machine::say_busy(std::uint64_t run) {
+  if (!paused_ || incarnation_ != run) return;
+  std::string frame;
+  append_message(cluster::Busy{}, frame);
+  for (const Machine& peer : world_.machines) {
+    if (world_.network.protocol(id_, peer.id(), Lane::control) > cluster::first_level)
+      send(peer.id(), Lane::control, frame);
+  }
+  world_.scheduler.after(config.heartbeat_interval(), [this, run] { say_busy(run); });
+}
+
 void Machine::handle(Task event) {
   if (!core_) return;
-  if (paused_) return deferred_.push_back(std::move(event));
+  if (paused_ || writing_) return deferred_.push_back(std::move(event));
   event();
   if (flush_due_) return;
   flush_due_ = true;
@@ -168,6 +189,7 @@ void Machine::flush() {
   if (paused_) return handle([] {});
   require(core_->flush().has_value(), "a turn failed");
   for (const Task& task : std::exchange(after_flush_, {})) task();
+  if (storage_->take_written() && disk_.delay > Duration()) wait_for_disk();
   if (core_->phase() != cluster::Phase::left && core_->phase() != cluster::Phase::expelled) return;
   // As in the runtime, a node that has left first answers its clients.
   if (core_->phase() == cluster::Phase::left &&
@@ -177,6 +199,15 @@ void Machine::flush() {
   world_.scheduler.trace("n{} is out of the cluster", raw(id_));
   gone_ = true;
   crash();
+}
+
+void Machine::wait_for_disk() {
+  writing_ = true;
+  world_.scheduler.after(disk_.delay, [this, run = incarnation_] {
+    if (incarnation_ != run) return;
+    writing_ = false;
+    for (Task& event : std::exchange(deferred_, {})) handle(std::move(event));
+  });
 }
 
 void Machine::tick() {
@@ -201,7 +232,7 @@ cluster::Instant Machine::now() {
 }
 
 WallTime Machine::wall_time() {
-  return wall_time_at(world_.scheduler.now());
+  return wall_time_at(world_.scheduler.now() + clock_error);
 }
 
 void Machine::log(LogLevel /*level*/, std::string_view message) {
@@ -210,6 +241,10 @@ void Machine::log(LogLevel /*level*/, std::string_view message) {
 
 void Machine::send(MemberId peer, Lane lane, std::string_view frame) {
   world_.network.send(id_, peer, lane, frame);
+}
+
+std::uint64_t Machine::arrivals(MemberId peer, Lane lane) {
+  return world_.network.arrivals(id_, peer, lane);
 }
 
 void Machine::disconnect(MemberId peer) {

@@ -66,6 +66,8 @@ class Machine final : public cluster::Host {
   void destroy();
   void pause() { paused_ = core_ != nullptr; }
   void resume();
+  /// As a pause, but its watchdog goes on saying that it is busy.
+  void begin_long_turn();
 
   /// Runs an event within the current run, as soon as that is not paused. A flush follows.
   void handle(Task event);
@@ -79,6 +81,7 @@ class Machine final : public cluster::Host {
   void log(LogLevel level, std::string_view message) override;
   void send(MemberId peer, Lane lane, std::string_view frame) override;
   std::size_t backlog(MemberId /*peer*/, Lane /*lane*/) override { return 0; }
+  std::uint64_t arrivals(MemberId peer, Lane lane) override;
   void disconnect(MemberId peer) override;
   void fetch(MemberId source, Partition partition,
              std::function<void(Result<cluster::Import>)> done) override;
@@ -90,10 +93,15 @@ class Machine final : public cluster::Host {
   cluster::Config config;
   /// An operator is working on its directory, so it must not start.
   bool held = false;
+  /// How far its wall clock is ahead.
+  Duration clock_error{};
 
  private:
   void tick();
+  void say_busy(std::uint64_t run);
   void flush();
+  /// A slow write holds up the whole node.
+  void wait_for_disk();
   void finish_stop(std::uint64_t run, Duration deadline, Task then);
   /// What it sends to a machine that fetches the copy.
   Result<StoredCopy> export_copy(Partition partition);
@@ -123,6 +131,7 @@ class Machine final : public cluster::Host {
   std::vector<Task> after_flush_;
   bool flush_due_ = false;
   bool paused_ = false;
+  bool writing_ = false;
   bool stopping_ = false;
   bool gone_ = false;
 };

@@ -7,6 +7,26 @@ Error damage() {
   return {Errc::corruption, "a block is damaged"};
 }
 
+class MemorySpool final : public engine::Spool {
+ public:
+  explicit MemorySpool(std::function<void(Task)> later) : later_(std::move(later)) {}
+
+  Result<void> append(std::string_view bytes) override {
+    bytes_ += bytes;
+    return {};
+  }
+
+  void read(std::uint64_t offset, std::size_t size,
+            engine::Storage::Done<std::string> done) override {
+    require(offset + size <= bytes_.size(), "a spool was read beyond its end");
+    later_([bytes = bytes_.substr(offset, size), done = std::move(done)] { done(bytes); });
+  }
+
+ private:
+  std::function<void(Task)> later_;
+  std::string bytes_;
+};
+
 }  // namespace
 
 std::size_t StoredCopy::bytes() const {
@@ -22,7 +42,8 @@ const StoredCopy* Disk::find(Partition partition) const {
 
 void Disk::lose_power() {
   written = synced;
-  for (auto& [partition, copy] : written.copies) copy.suspect = true;
+  last_sync = ++syncs_begun;
+  for (auto& [partition, copy] : written.copies) copy.suspect = copy.suspect || !sync_always;
 }
 
 MemoryStorage::MemoryStorage(Disk& disk, std::function<void(Task)> later, StorageObserver* observer)
@@ -47,6 +68,22 @@ const StoredCopy& MemoryStorage::current(Partition partition) const {
 
 StoredCopy& MemoryStorage::staged(Partition partition) {
   return staged_.copies.try_emplace(partition, current(partition)).first->second;
+}
+
+std::optional<std::string_view> MemoryStorage::get_in_memory(Partition partition, engine::Key key) {
+  if (misses()) return std::nullopt;
+  const auto record = get(partition, key);
+  return record ? std::optional(record->value_or("")) : std::nullopt;
+}
+
+void MemoryStorage::load(Partition partition, engine::Key key, std::weak_ptr<const void> /*wanted*/,
+                         Done<std::size_t> done) {
+  Result<std::size_t> size = key.bytes.size();
+  if (disk_.find(partition)->damaged_block == key.hash % 2) {
+    report_damage(partition, "a read");
+    size = damage();
+  }
+  later_([size, done = std::move(done)] { done(size); });
 }
 
 Result<std::optional<std::string_view>> MemoryStorage::get(Partition partition, engine::Key key) {
@@ -90,6 +127,8 @@ Result<std::optional<std::string>> MemoryStorage::get_note(std::string_view name
 }
 
 Result<void> MemoryStorage::commit() {
+  if (!staged_.copies.empty() || !staged_.notes.empty())
+    written_in_turn_ = written_since_measured_ = true;
   for (auto& [partition, copy] : staged_.copies) {
     StoredCopy& written = disk_.written.copies.at(partition);
     written.records = std::move(copy.records);
@@ -102,10 +141,23 @@ Result<void> MemoryStorage::commit() {
 }
 
 void MemoryStorage::sync(Done<void> done) {
-  later_([this, done = std::move(done)] {
-    disk_.sync();
+  later_([this, number = ++disk_.syncs_begun, image = disk_.written,
+          done = std::move(done)]() mutable {
+    if (number > disk_.last_sync) {
+      disk_.synced = std::move(image);
+      disk_.last_sync = number;
+    }
     done({});
   });
+}
+
+Result<std::unique_ptr<engine::Spool>> MemoryStorage::make_spool() {
+  return std::unique_ptr<engine::Spool>(std::make_unique<MemorySpool>(later_));
+}
+
+engine::DiskDelays MemoryStorage::take_delays() {
+  if (!std::exchange(written_since_measured_, false)) return {};
+  return {.write = disk_.delay};
 }
 
 void MemoryStorage::slowly(Partition partition, Task work, Done<void> done) {

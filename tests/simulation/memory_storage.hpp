@@ -5,6 +5,7 @@
 #include <map>
 #include <set>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "engine/storage.hpp"
@@ -38,9 +39,19 @@ struct Image {
 struct Disk {
   Image written;
   Image synced;
+  /// Syncs are numbered as they begin. `synced` is what was written when this one did.
+  std::uint64_t last_sync = 0;
+  std::uint64_t syncs_begun = 0;
   bool space_low = false;
+  /// Its node relies only on what is synced, so a power cut leaves no copy suspect.
+  bool sync_always = false;
+  /// What each operation takes beyond the usual.
+  Duration delay{};
 
-  void sync() { synced = written; }
+  void sync() {
+    synced = written;
+    last_sync = ++syncs_begun;
+  }
   void lose_power();
   /// Null if there is none.
   const StoredCopy* find(Partition partition) const;
@@ -68,6 +79,7 @@ class MemoryStorage final : public engine::Storage {
   MemoryStorage(Disk& disk, std::function<void(Task)> later, StorageObserver* observer = nullptr);
 
   std::vector<engine::FoundCopy> found_copies() const override;
+  std::optional<std::string_view> get_in_memory(Partition partition, engine::Key key) override;
   Result<std::optional<std::string_view>> get(Partition partition, engine::Key key) override;
   void put(Partition partition, engine::Key key, std::string_view record) override;
   void erase(Partition partition, engine::Key key) override;
@@ -77,6 +89,8 @@ class MemoryStorage final : public engine::Storage {
   Result<std::optional<std::string>> get_note(std::string_view name) override;
   Result<void> commit() override;
 
+  void load(Partition partition, engine::Key key, std::weak_ptr<const void> wanted,
+            Done<std::size_t> done) override;
   void sync(Done<void> done) override;
   void create(Partition partition, Done<void> done) override;
   void drop(Partition partition, Done<void> done) override;
@@ -90,6 +104,9 @@ class MemoryStorage final : public engine::Storage {
   }
   void digest(Partition partition, WallTime now, Done<std::uint64_t> done) override;
 
+  Result<std::unique_ptr<engine::Spool>> make_spool() override;
+
+  engine::DiskDelays take_delays() override;
   std::uint64_t bytes() const override { return 0; }
   bool space_low() const override { return disk_.space_low; }
   std::vector<Partition> take_damaged() override;
@@ -99,6 +116,11 @@ class MemoryStorage final : public engine::Storage {
   /// Reads the whole of a copy, as `finder` does. False if it is damaged, which is then reported.
   bool verify(Partition partition, std::string_view finder);
   void scrub();
+  /// Whether anything has been committed since the last call.
+  bool take_written() { return std::exchange(written_in_turn_, false); }
+
+  /// Says whether a read that is about to be made would have to wait for the disk.
+  std::function<bool()> misses = [] { return false; };
 
  private:
   const StoredCopy& current(Partition partition) const;
@@ -111,6 +133,8 @@ class MemoryStorage final : public engine::Storage {
   StorageObserver* observer_;
   /// Whole copies and notes that replace the written ones at the next commit.
   Image staged_;
+  bool written_in_turn_ = false;
+  bool written_since_measured_ = false;
   std::set<Partition> busy_;
   std::set<Partition> found_damaged_;
 };

@@ -45,6 +45,7 @@ Nemesis::Nemesis(World& world) : world_(world), scheduler_(world.scheduler) {
       {"power cut on all", &Nemesis::cut_all_power},
       {"damaged log", &Nemesis::damage_log},
       {"full disk", &Nemesis::fill_disk},
+      {"slow disk", &Nemesis::slow_disk},
       {"damaged copy", &Nemesis::damage_copy},
       {"copy that differs", &Nemesis::alter_copy},
       {"isolation", &Nemesis::isolate},
@@ -98,21 +99,12 @@ bool Nemesis::keep_down(Machine& machine) {
 
 bool Nemesis::restart_with_other_settings(Machine& machine) {
   if (!stop_for(machine, scheduler_.up_to(300ms))) return false;
-  constexpr std::array<Duration, 6> failure_timeouts{600ms, 1700ms, 2s, 2400ms, 2400ms, 6s};
+  constexpr std::array<Duration, 6> failure_timeouts{600ms, 1700ms, 2s, 2400ms, 6s, 20s};
   machine.config.failure_timeout = scheduler_.one_of(failure_timeouts);
   machine.config.repair_after = 1s + scheduler_.up_to(10s);
   machine.config.request_timeout = 2s + scheduler_.up_to(6s);
   machine.config.log_bytes = std::size_t{1} << (9 + scheduler_.below(12));
   return true;
-}
-
-void Nemesis::even_out_timeouts() {
-  const Duration usual = world_.config.failure_timeout;
-  for (Machine& each : world_.machines) {
-    if (std::chrono::abs(each.config.failure_timeout - usual) <= usual / 5) continue;
-    each.config.failure_timeout = usual;
-    stop_for(each, {});
-  }
 }
 
 bool Nemesis::stop_cleanly(Machine& machine) {
@@ -172,7 +164,7 @@ bool Nemesis::cut_between_keepers(Machine& /*machine*/) {
 }
 
 bool Nemesis::pause(Machine& machine) {
-  machine.pause();
+  scheduler_.one_in(4) ? machine.begin_long_turn() : machine.pause();
   end_after(fault_length(), [&machine] { machine.resume(); });
   return machine.paused();
 }
@@ -210,7 +202,7 @@ bool Nemesis::cut_power(Machine& machine) {
 void Nemesis::lose_power(Machine& machine, Duration length) {
   // Otherwise the cut comes just after a sync, and loses at most a vote that followed it. The node
   // cannot know that, and is suspect as well.
-  const bool loses_writes = may_lose_writes(machine);
+  const bool loses_writes = machine.config.sync_always || may_lose_writes(machine);
   world_.tally.count("power cuts", loses_writes ? "with writes unsynced" : "just after a sync");
   stop_for(machine, length);
   machine.switch_off();
@@ -231,7 +223,8 @@ bool Nemesis::damage_log(Machine& machine) {
     return false;
   machine.disk().written.notes.erase(vote_note);
   machine.disk().written.notes[std::string(engine::notes_lost_note)] = "damaged log";
-  for (auto& [partition, copy] : machine.disk().written.copies) copy.truncated = true;
+  for (auto& [partition, copy] : machine.disk().written.copies)
+    copy.suspect = copy.truncated = true;
   machine.disk().sync();
   return true;
 }
@@ -258,6 +251,7 @@ bool Nemesis::cut_all_power(Machine& /*machine*/) {
     kill(each);
     each.disk().lose_power();
   }
+  if (world_.config.sync_always) return true;
   // Each partition may lose what was not synced, and no more.
   const ClusterMap map = world_.newest_map();
   for (std::uint32_t number = 0; number < map.partitions.size(); ++number) {
@@ -277,6 +271,12 @@ bool Nemesis::cut_all_power(Machine& /*machine*/) {
 bool Nemesis::fill_disk(Machine& machine) {
   machine.disk().space_low = true;
   end_after(fault_length(), [&machine] { machine.disk().space_low = false; });
+  return true;
+}
+
+bool Nemesis::slow_disk(Machine& machine) {
+  machine.disk().delay = scheduler_.up_to(400ms);
+  end_after(fault_length(), [&machine] { machine.disk().delay = {}; });
   return true;
 }
 

@@ -16,8 +16,6 @@ class Nemesis {
   // Whatever the kinds of this run: the faults that make the loss of a machine cost data.
   void cause_absence() { cause(absence); }
   void cause_power_cut() { cause(power_cut); }
-  /// Restarts the machines whose failure timeouts are too unlike the others' for them to settle.
-  void even_out_timeouts();
   /// Nothing can mend a partition whose in-sync copies are all damaged. So their damage turns out
   /// to be of the kind that a restart cures. Says whether any damage is left.
   bool cure_last_copies();
@@ -49,6 +47,7 @@ class Nemesis {
   bool damage_log(Machine& machine);
   bool cut_all_power(Machine& machine);
   bool fill_disk(Machine& machine);
+  bool slow_disk(Machine& machine);
   bool damage_copy(Machine& machine);
   bool alter_copy(Machine& machine);
   bool isolate(Machine& machine);

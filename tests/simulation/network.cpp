@@ -51,8 +51,9 @@ void Network::transmit(MemberId from, MemberId to, Lane lane, Task arrive) {
   };
   if (cuts_.contains({from, to, lane})) return sender.held_up.push_back(std::move(deliver));
   Scheduler& scheduler = world_.scheduler;
-  sender.last_arrival =
-      std::max(sender.last_arrival, scheduler.now() + scheduler.latency(usual_latency));
+  Duration latency = scheduler.latency(usual_latency);
+  if (!delays_.empty()) latency += delays_[from] + delays_[to];
+  sender.last_arrival = std::max(sender.last_arrival, scheduler.now() + latency);
   scheduler.at(sender.last_arrival, std::move(deliver));
 }
 
@@ -63,6 +64,11 @@ void Network::heal(MemberId from, MemberId to, Lane lane) {
   for (Task& deliver : std::exchange(sender.held_up, {})) {
     world_.scheduler.at(sender.last_arrival, std::move(deliver));
   }
+}
+
+void Network::silence(MemberId from, MemberId to, Lane lane) {
+  End& sender = end(from, to, lane);
+  sender.silent_connection = sender.connection;
 }
 
 void Network::dial(Machine& from) {
@@ -87,10 +93,12 @@ void Network::accept(Machine& from, Machine& to, Lane lane, std::uint64_t connec
                      const ClusterMap& greeting) {
   to.offer(greeting);
   const bool welcome = to.core()->map().admits(from.id()) && to.core()->map().admits(to.id());
+  const std::uint32_t agreed = protocol_between(from, to);
   if (welcome) {
     end(to.id(), from.id(), lane).connection = connection;
     end(to.id(), from.id(), lane).established = true;
-    to.core()->link_up(from.id(), lane, protocol_between(from, to));
+    end(to.id(), from.id(), lane).protocol = agreed;
+    to.core()->link_up(from.id(), lane, agreed);
   }
   transmit(to.id(), from.id(), lane, [=, this, &from, &to, answer = to.greeting()] {
     End& connector = end(from.id(), to.id(), lane);
@@ -101,20 +109,21 @@ void Network::accept(Machine& from, Machine& to, Lane lane, std::uint64_t connec
       return close(from.id(), to.id(), lane, true);
     }
     connector.established = true;
-    from.core()->link_up(to.id(), lane, protocol_between(from, to));
+    connector.protocol = agreed;
+    from.core()->link_up(to.id(), lane, agreed);
   });
 }
 
 void Network::send(MemberId from, MemberId to, Lane lane, std::string_view frame) {
   const std::uint64_t connection = end(from, to, lane).connection;
-  if (connection == 0) return;
-  if (protocol_between(world_.machine(from), world_.machine(to)) == 1)
-    require_first_protocol(frame);
+  if (connection == 0 || connection == end(from, to, lane).silent_connection) return;
+  if (protocol(from, to, lane) == 1) require_first_protocol(frame);
   bytes_sent_.at(raw(lane)) += frame.size();
   transmit(from, to, lane, [=, this, bytes = std::string(frame)] {
     if (end(to, from, lane).connection != connection) {
       return close_orphan(from, to, lane, connection);
     }
+    ++end(to, from, lane).arrivals;
     require(world_.machine(to).core()->receive(from, lane, bytes), "a frame was malformed");
   });
 }

@@ -4,6 +4,7 @@
 
 #include <array>
 #include <deque>
+#include <map>
 #include <set>
 #include <tuple>
 #include <vector>
@@ -26,6 +27,16 @@ class Network {
 
   void cut(MemberId from, MemberId to, Lane lane) { cuts_.emplace(from, to, lane); }
   void heal(MemberId from, MemberId to, Lane lane);
+  /// The present connection carries nothing more in that direction. A new one works.
+  void silence(MemberId from, MemberId to, Lane lane);
+  /// All that the machine sends and gets takes this much longer.
+  void set_delay(MemberId machine, Duration delay) { delays_[machine] = delay; }
+  std::uint64_t arrivals(MemberId at, MemberId peer, Lane lane) {
+    return end(at, peer, lane).arrivals;
+  }
+  std::uint32_t protocol(MemberId at, MemberId peer, Lane lane) {
+    return end(at, peer, lane).established ? end(at, peer, lane).protocol : 0;
+  }
   /// Whether a new connection would get through.
   bool open(MemberId one, MemberId other) const {
     return !cuts_.contains({one, other, Lane::control}) &&
@@ -39,6 +50,9 @@ class Network {
   struct End {
     std::uint64_t connection = 0;  ///< 0 while there is none.
     bool established = false;
+    std::uint32_t protocol = 0;  ///< The peer may have restarted with another since.
+    std::uint64_t silent_connection = 0;
+    std::uint64_t arrivals = 0;
     Duration last_arrival{};  ///< Of what it has sent.
     Duration dialled_at = -1h;
     std::vector<Task> held_up;
@@ -57,6 +71,7 @@ class Network {
   /// By machine, peer and lane. Deques, since references to ends are held while others are added.
   std::deque<std::deque<std::array<End, 2>>> ends_;
   std::set<std::tuple<MemberId, MemberId, Lane>> cuts_;
+  std::map<MemberId, Duration> delays_;
   std::uint64_t last_connection_ = 0;
   std::array<std::uint64_t, 2> bytes_sent_{};
 };

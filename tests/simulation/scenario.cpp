@@ -9,6 +9,7 @@
 #include "tests/simulation/invariants.hpp"
 #include "tests/simulation/nemesis.hpp"
 #include "tests/simulation/operator.hpp"
+#include "tests/simulation/sickness.hpp"
 
 namespace henge::simulation {
 namespace {
@@ -17,6 +18,9 @@ namespace {
 constexpr Duration step = 40ms;
 constexpr Duration time_of_faults = 6s;
 constexpr Duration time_to_settle = 90s;
+constexpr Duration time_to_get_round_a_sickness = 15s;
+
+enum class Trial { faults, changes_alone, sickness };
 
 /// Runs until `condition` holds, and says how long that took.
 Duration wait_until(World& world, const char* otherwise, const std::function<bool()>& condition) {
@@ -32,36 +36,45 @@ Duration settle(World& world) {
   return wait_until(world, "the cluster did not settle", [&] { return world.settled(); });
 }
 
-cluster::Settings form_cluster(World& world, bool with_faults) {
+cluster::Settings form_cluster(World& world, Trial trial) {
   Scheduler& scheduler = world.scheduler;
+  const bool with_faults = trial == Trial::faults;
+  const bool has_spares = trial == Trial::sickness;
+  world.config.sync_always = scheduler.one_in(4);
+  world.reads_per_miss = scheduler.below(4);
   // A tiny log sends copies through file transfers, and makes writes wait for them.
   world.config.log_bytes = std::size_t{1} << (scheduler.one_in(2) ? 10 : 20);
   world.config.repair_after = scheduler.one_in(3) ? 60s : 3s;
   world.time_per_byte = scheduler.up_to(with_faults && scheduler.one_in(3) ? 60ms : 500us);
-  world.mixed_protocols = scheduler.one_in(4);
-  cluster::Settings settings{.partitions = 1 + scheduler.below(5),
-                             .replicas = scheduler.one_in(8) ? 1 : 2 + scheduler.below(2)};
-  if (settings.replicas > 1 && scheduler.one_in(4)) settings.min_replicas = 2;
+  world.mixed_protocols = !has_spares && scheduler.one_in(4);
+  cluster::Settings settings{
+      .partitions = 1 + scheduler.below(5),
+      .replicas = !has_spares && scheduler.one_in(8) ? 1 : 2 + scheduler.below(2)};
+  if (settings.replicas > (has_spares ? 2 : 1) && scheduler.one_in(4)) settings.min_replicas = 2;
   const bool on_etcd = scheduler.one_in(3);
   scheduler.trace("{} partitions, {} replicas, min-replicas {}, logs of {} bytes",
                   settings.partitions, settings.replicas, settings.min_replicas,
                   world.config.log_bytes);
 
-  world.tally.count("runs", with_faults ? "with faults" : "without faults");
+  world.tally.count("runs",
+                    std::array{"with faults", "without faults", "with a sickness"}.at(raw(trial)));
+  if (world.config.sync_always) world.tally.count("runs", "with sync always");
+  if (world.reads_per_miss > 0) world.tally.count("runs", "with reads from the disk");
   if (on_etcd) world.tally.count("runs", "founded on etcd");
   if (settings.min_replicas > 1) world.tally.count("runs", "with min-replicas 2");
   if (world.mixed_protocols) world.tally.count("runs", "with peer protocol 1");
-  world.found(settings, on_etcd);
+  world.found(settings, on_etcd, !has_spares);
+  if (has_spares) world.join();
   for (std::uint32_t more = 1 + scheduler.below(3); more > 0; --more) world.join();
   return settings;
 }
 
 class Run {
  public:
-  Run(World& world, bool with_faults)
+  Run(World& world, Trial trial)
       : world_(world),
         scheduler_(world.scheduler),
-        settings_(form_cluster(world, with_faults)),
+        settings_(form_cluster(world, trial)),
         clients_(world),
         nemesis_(world),
         operator_(world),
@@ -70,7 +83,6 @@ class Run {
   void with_faults() {
     if (!scheduler_.one_in(4)) settle(world_);
     suffer_faults();
-    nemesis_.even_out_timeouts();
     wait_until(world_, "a lost machine could not be removed", [&] {
       if (scheduler_.one_in(4)) clients_.send_pipeline();
       require_one_primary(world_);
@@ -93,6 +105,21 @@ class Run {
     restart_each_in_turn();
     conclude();
     require(clients_.failures() == 0, "a client saw an error although nothing failed");
+  }
+
+  void with_sickness() {
+    come_to_rest();
+    Sickness sickness(world_);
+    if (sickness.concerns_clock()) clients_.keep_keys_alive();
+    sickness.strike();
+    const Duration handled_at = scheduler_.now() + time_to_get_round_a_sickness;
+    serve_until([&] { return scheduler_.now() >= handled_at; });
+    Machine& witness = sickness.require_handled();
+    // The last requests must not abort the transaction that follows.
+    wait_until(world_, "a request was not answered", [&] { return clients_.idle(); });
+    clients_.require_service(witness);
+    sickness.cure();
+    conclude();
   }
 
  private:
@@ -225,9 +252,9 @@ class Run {
 
 void run_seed(std::uint64_t seed, bool tracing, Tally& tally) {
   World world(seed, tracing, tally);
-  const bool with_faults = seed % 10 != 0;
-  Run run(world, with_faults);
-  with_faults ? run.with_faults() : run.without_faults();
+  if (seed % 10 == 0) return Run(world, Trial::changes_alone).without_faults();
+  if (seed % 10 == 5) return Run(world, Trial::sickness).with_sickness();
+  Run(world, Trial::faults).with_faults();
 }
 
 void measure_growth(std::uint32_t nodes) {

@@ -29,14 +29,14 @@ Machine* World::any_server() {
   return nullptr;
 }
 
-void World::found(const cluster::Settings& settings, bool on_etcd) {
+void World::found(const cluster::Settings& settings, bool on_etcd, bool varies_keepers) {
   timelines.resize(settings.partitions);
   Machine& founder = add_machine();
   std::optional<cluster::EtcdSettings> store;
   if (on_etcd) store = etcd.settings;
   ClusterMap map = *found_cluster(cluster::ClusterId{1}, settings, founder.as_member(), store);
   map.level = founder.config.level;
-  if (map.level >= cluster::majority_level && scheduler.one_in(4)) {
+  if (varies_keepers && map.level >= cluster::majority_level && scheduler.one_in(4)) {
     map.seats.wanted = scheduler.one_in(2) ? 1 : 5;
   }
   founder.install(map);

@@ -23,7 +23,7 @@ struct World {
   Machine* any_server();
 
   /// Starts a new machine that founds the cluster.
-  void found(const cluster::Settings& settings, bool on_etcd);
+  void found(const cluster::Settings& settings, bool on_etcd, bool varies_keepers);
   /// Starts an empty cluster in the state that it would have reached by one join after another.
   void found_grown(const cluster::Settings& settings, std::uint32_t nodes);
   /// Adds a machine that asks others to admit it until one does, and then starts.
@@ -51,6 +51,8 @@ struct World {
   cluster::Config config;
   /// Of a transfer.
   Duration time_per_byte{};
+  /// One read in this many has to wait for the disk. 0 for none.
+  std::uint32_t reads_per_miss = 0;
   /// About half of the machines start with the first release, at level 1.
   bool mixed_protocols = false;
 

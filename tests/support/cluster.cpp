@@ -43,6 +43,13 @@ bool logs(const Server& server, std::string_view text) {
   return eventually([&] { return contains(server.process().err(), text); });
 }
 
+bool warns(const Server& server, std::string_view text) {
+  return eventually([&] {
+    return std::ranges::any_of(server.status().value_or(Status()).warnings,
+                               [&](const Warning& each) { return contains(each.text, text); });
+  });
+}
+
 Cluster::Cluster(ClusterOptions options) : options_(std::move(options)) {
   if (options_.password.empty()) return;
   const std::string file = files_.write("password", options_.password);

@@ -52,6 +52,9 @@ class Server {
 /// Whether the node logs this text in time.
 [[nodiscard]] bool logs(const Server& server, std::string_view text);
 
+/// Whether its status comes to have a warning with this text.
+[[nodiscard]] bool warns(const Server& server, std::string_view text);
+
 struct ClusterOptions {
   std::uint32_t partitions = 16;
   std::uint32_t replicas = 2;

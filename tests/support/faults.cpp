@@ -28,6 +28,24 @@ void time_failover(const Server& server, std::uint32_t partitions, const std::st
             << (Clock::now() - since) / std::chrono::milliseconds(1) << " ms\n";
 }
 
+void time_recovery(const Writers& writers, const std::string& fault,
+                   const std::function<void()>& strike) {
+  const auto time_of_a_round = [&] {
+    const auto started = Clock::now();
+    writers.await_progress(500);
+    return Clock::now() - started;
+  };
+  time_of_a_round();
+  const auto usual = time_of_a_round();
+  const auto since = Clock::now();
+  strike();
+  REQUIRE(eventually([&] {
+    return time_of_a_round() <= (Clock::now() - since < std::chrono::seconds(15) ? 2 : 10) * usual;
+  }));
+  std::cout << fault << ": back to half the rate after "
+            << (Clock::now() - since) / std::chrono::milliseconds(1) << " ms\n";
+}
+
 void ProxiedCluster::add(const std::string& name, const Strings& flags) {
   Server& server = cluster.prepare(name, flags);
   server.flags = server.flags + Strings{"--advertise", proxy.front(server.address)};

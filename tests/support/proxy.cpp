@@ -6,6 +6,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <filesystem>
 #include <fstream>
@@ -78,15 +79,50 @@ std::string Proxy::front(const std::string& target) {
 }
 
 void Proxy::isolate(int pid, const std::string& address) {
-  const std::scoped_lock lock(mutex_);
-  isolated_pid_ = pid;
-  isolated_address_ = address;
-  for (Call& call : calls_) call.held = concerns_isolated(call);
+  delay({pid, address}, forever);
 }
 
-bool Proxy::concerns_isolated(const Call& call) const {
-  return isolated_pid_ != 0 &&
-         (call.target == isolated_address_ || has_socket(isolated_pid_, call.caller_inode));
+void Proxy::delay(const End& end, std::chrono::milliseconds delay) {
+  add({end, {}, delay});
+  add({{}, end, delay});
+}
+
+void Proxy::silence(const End& one, const End& other, std::size_t link) {
+  const std::scoped_lock lock(mutex_);
+  for (Call& call : calls_) {
+    if (call.silenced || !(leads(call, one, other) || leads(call, other, one)) || link-- > 0)
+      continue;
+    call.silenced = true;
+    return apply_rules(call);
+  }
+  throw std::runtime_error("there is no such link");
+}
+
+void Proxy::add(Rule rule) {
+  const std::scoped_lock lock(mutex_);
+  rules_.push_back(std::move(rule));
+  for (Call& call : calls_) apply_rules(call);
+}
+
+void Proxy::heal() {
+  const std::scoped_lock lock(mutex_);
+  rules_.clear();
+  for (Call& call : calls_) apply_rules(call);
+}
+
+bool Proxy::leads(const Call& call, const End& from, const End& to) {
+  return (to.pid == 0 || call.target == to.address) &&
+         (from.pid == 0 || has_socket(from.pid, call.caller_inode));
+}
+
+void Proxy::apply_rules(Call& call) const {
+  call.outward.delay = call.inward.delay = call.silenced ? forever : std::chrono::milliseconds();
+  for (const Rule& rule : rules_) {
+    if (leads(call, rule.from, rule.to))
+      call.outward.delay = std::max(call.outward.delay, rule.delay);
+    if (leads(call, rule.to, rule.from))
+      call.inward.delay = std::max(call.inward.delay, rule.delay);
+  }
 }
 
 void Proxy::run(const std::stop_token& stop) {
@@ -95,8 +131,8 @@ void Proxy::run(const std::stop_token& stop) {
     const std::scoped_lock lock(mutex_);
     for (const Front& each : fronts_) accept(each);
     calls_.remove_if([&](Call& call) {
-      return !call.held && !(carry(call.outward, call.caller, call.callee) &&
-                             carry(call.inward, call.callee, call.caller));
+      return !(carry(call.outward, call.caller, call.callee) &&
+               carry(call.inward, call.callee, call.caller));
     });
   }
 }
@@ -104,7 +140,7 @@ void Proxy::run(const std::stop_token& stop) {
 void Proxy::wait_for_traffic() {
   std::vector<pollfd> awaited;
   const auto await = [&](const Flow& flow, const Socket& from, const Socket& to) {
-    if (Clock::now() < flow.resume_at) return;
+    if (flow.delay == forever || Clock::now() < flow.resume_at) return;
     awaited.push_back(flow.unsent.empty() ? pollfd{from.descriptor, POLLIN}
                                           : pollfd{to.descriptor, POLLOUT});
   };
@@ -112,7 +148,6 @@ void Proxy::wait_for_traffic() {
     const std::scoped_lock lock(mutex_);
     for (const Front& each : fronts_) awaited.push_back({each.listener.descriptor, POLLIN});
     for (const Call& call : calls_) {
-      if (call.held) continue;
       await(call.outward, call.caller, call.callee);
       await(call.inward, call.callee, call.caller);
     }
@@ -127,17 +162,19 @@ void Proxy::accept(const Front& front) {
   Call& call = calls_.emplace_back(caller, callee, front.target);
   if (!attach(::connect, callee, front.target)) return calls_.pop_back();
   call.caller_inode = peer_inode(caller);
-  call.held = concerns_isolated(call);
+  apply_rules(call);
 }
 
 bool Proxy::carry(Flow& flow, const Socket& from, const Socket& to) const {
-  if (Clock::now() < flow.resume_at) return true;
+  if (flow.delay == forever || Clock::now() < flow.resume_at) return true;
   if (flow.unsent.empty()) {
     std::array<char, std::size_t{128} << 10> buffer;
     const ssize_t received = ::recv(from.descriptor, buffer.data(), buffer.size(), MSG_DONTWAIT);
     if (received <= 0) return received < 0 && errno == EAGAIN;
     flow.unsent.assign(buffer.data(), received);
     if (received >= 16'000 && garbles_.exchange(false)) flow.unsent[received / 2] ^= 1;
+    flow.resume_at = Clock::now() + flow.delay;
+    if (flow.delay.count() > 0) return true;
   }
   const ssize_t sent =
       ::send(to.descriptor, flow.unsent.data(), flow.unsent.size(), MSG_DONTWAIT | MSG_NOSIGNAL);

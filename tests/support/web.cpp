@@ -17,6 +17,16 @@ HttpAnswer http_get(const std::string& address, const std::string& path,
           .body = answer.substr(answer.find(blank_line) + blank_line.size())};
 }
 
+std::string http_address(const Process& node) {
+  const std::string_view mark = "://";
+  if (!eventually([&] { return contains(node.err(), "is listening on"); })) {
+    throw std::runtime_error("the node does not listen");
+  }
+  const std::string log = node.err();
+  const std::size_t start = log.find(mark, log.find("the dashboard is at")) + mark.size();
+  return log.substr(start, log.find('/', start) - start);
+}
+
 std::string page_in_browser(const std::string& url) {
   const TempDir profile;
   Strings command{"chromium",

@@ -1,5 +1,6 @@
 #include "cluster/api/client/blocking_stream.hpp"
 
+#include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <openssl/err.h>
@@ -12,6 +13,8 @@
 #include <array>
 #include <cerrno>
 #include <system_error>
+
+#include "net/transport/resolver.hpp"
 
 namespace henge::api {
 namespace {
@@ -36,17 +39,17 @@ std::string take_tls_error() {
 
 Result<void> BlockingStream::connect(const net::Address& address, const net::Tls& tls,
                                      Clock::time_point deadline) {
-  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  const int failure =
-      ::getaddrinfo(address.host.c_str(), std::to_string(address.port).c_str(), &hints, &found);
-  if (failure != 0) return Error{Errc::io, ::gai_strerror(failure)};
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, ::freeaddrinfo);
-  for (const addrinfo* each = found;; each = each->ai_next) {
-    auto connected = connect(*each, deadline);
-    if (connected) break;
-    if (each->ai_next == nullptr) return connected;
+  const net::LookUp look_up = net::look_up(address.host);
+  if (look_up.wait_until(deadline) != std::future_status::ready) {
+    return net::look_up_failure(address.host, "no answer in time");
   }
+  if (!look_up.get()) return look_up.get().error();
+  Result<void> connected;
+  for (const std::string& host : *look_up.get()) {
+    connected = connect(net::Address{host, address.port}, deadline);
+    if (connected) break;
+  }
+  if (!connected) return connected;
   if (!tls) return {};
   tls_ = net::new_session(tls);
   SSL_set_bio(tls_.get(), BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
@@ -78,7 +81,14 @@ bool BlockingStream::quiet() const {
   return ::recv(socket_, &byte, 1, MSG_PEEK) < 0 && errno == EAGAIN;
 }
 
-Result<void> BlockingStream::connect(const addrinfo& address, Clock::time_point deadline) {
+Result<void> BlockingStream::connect(const net::Address& numeric, Clock::time_point deadline) {
+  const addrinfo hints{.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  const int malformed =
+      ::getaddrinfo(numeric.host.c_str(), std::to_string(numeric.port).c_str(), &hints, &found);
+  if (malformed != 0) return Error{Errc::io, ::gai_strerror(malformed)};
+  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, ::freeaddrinfo);
+  const addrinfo& address = *found;
   close();
   socket_ = ::socket(address.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (socket_ < 0) return socket_error(errno);

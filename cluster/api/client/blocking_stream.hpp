@@ -2,8 +2,6 @@
 // loop, so a request costs its caller's thread two or three system calls and no hop.
 #pragma once
 
-#include <netdb.h>
-
 #include <chrono>
 #include <functional>
 #include <span>
@@ -36,7 +34,7 @@ class BlockingStream {
   bool quiet() const;
 
  private:
-  Result<void> connect(const addrinfo& address, Clock::time_point deadline);
+  Result<void> connect(const net::Address& numeric, Clock::time_point deadline);
   Result<void> send(std::string_view bytes, Clock::time_point deadline) const;
   Result<std::size_t> receive(std::span<char> space, Clock::time_point deadline) const;
   Result<void> await(short events, Clock::time_point deadline) const;

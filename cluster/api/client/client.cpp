@@ -123,6 +123,15 @@ class Delivery {
       }
       replies_[rest.front()] = std::move(outcome);
     }
+    // A node that is cut off from the others answers, but can serve nothing and has an old map.
+    const auto is_refused = [this](std::size_t unit) {
+      if (!failed(unit)) return false;
+      const Errc code = error_of(replies_[unit], Errc::refused).code;
+      return code == Errc::try_again || code == Errc::uncertain;
+    };
+    if (has_key(pipeline_.intent) && std::ranges::any_of(destination.units, is_refused)) {
+      view_.doubt(address);
+    }
     view_.give_back(address, std::move(destination.link));
   }
 

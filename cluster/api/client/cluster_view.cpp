@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace henge::api {
 namespace {
@@ -16,6 +17,8 @@ constexpr auto refresh_limit = 1s;
 /// For connecting, while other nodes could be tried instead.
 constexpr auto dial_limit = 3s;
 constexpr auto avoid_for = 2s;
+/// A second opinion is not worth a wait for a node that has failed within this.
+constexpr auto doubt_avoids_for = 30s;
 constexpr std::size_t max_idle_links_per_node = 256;
 
 }  // namespace
@@ -39,7 +42,14 @@ std::shared_ptr<const Routes> ClusterView::routes(Clock::time_point deadline) {
   if (Clock::now() < refresh_at_) return routes_;
   // Other threads go on with the old routes meanwhile.
   refresh_at_ = Clock::now() + refresh_limit;
-  const std::string address = routes_->addresses.front();
+  std::string address = routes_->addresses.front();
+  if (const auto doubted = std::exchange(doubted_, std::nullopt)) {
+    std::vector<std::string> others = routes_->addresses;
+    std::erase_if(others, [&](const std::string& other) {
+      return other == *doubted || contacts_[other].failed_at > Clock::now() - doubt_avoids_for;
+    });
+    if (!others.empty()) address = others[doubts_++ % others.size()];
+  }
   lock.unlock();
   refresh(address, std::min(deadline, Clock::now() + refresh_limit));
   lock.lock();
@@ -92,6 +102,11 @@ void ClusterView::avoid(const std::string& address) {
   // A node that is gone is a sign of a newer map.
   refresh_at_ = Clock::now();
   if (map_) plan_routes();
+}
+
+void ClusterView::doubt(const std::string& address) {
+  const std::lock_guard lock(mutex_);
+  doubted_ = address;
 }
 
 Result<void> ClusterView::learn_map(const std::string& address, NodeConnection& link,

@@ -35,8 +35,10 @@ class ClusterView {
                                                  Clock::time_point deadline);
   /// Every reply on the link must have been read.
   void give_back(const std::string& address, std::unique_ptr<NodeConnection> link);
-  /// Routes around the node for a while.
+  /// Routes around the node for a while, and asks another for the map.
   void avoid(const std::string& address);
+  /// The next map is to come from another node than this one.
+  void doubt(const std::string& address);
 
  private:
   struct Contact {
@@ -59,6 +61,8 @@ class ClusterView {
   std::map<std::string, Contact> contacts_;
   std::shared_ptr<const Routes> routes_;
   Clock::time_point refresh_at_;
+  std::optional<std::string> doubted_;
+  std::size_t doubts_ = 0;
 };
 
 }  // namespace henge::api

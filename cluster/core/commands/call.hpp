@@ -21,7 +21,10 @@ class Call {
   const Request& request() const { return request_; }
   std::size_t size() const { return request_.arguments.size(); }
   std::string_view operator[](std::size_t index) const { return request_.arguments[index]; }
-  engine::Key key(std::size_t index = 1) const { return engine::Key::of((*this)[index]); }
+  engine::Key key(std::size_t index = 1) const {
+    return index == 1 && request_.checked != nullptr ? request_.key
+                                                     : engine::Key::of((*this)[index]);
+  }
 
   /// The argument as an integer. If it is none, replies with the error.
   std::optional<std::int64_t> integer(std::size_t index) {
@@ -37,6 +40,13 @@ class Call {
   void put(engine::Key key, std::string_view value, std::optional<WallTime> expires_at = {}) {
     keys_.put(key, {.expires_at = expires_at, .value = value});
     bytes_written_ += key.bytes.size() + value.size();
+  }
+  /// As Keyspace::patch_in_place(). `growth` is what that adds to the value.
+  bool patch_in_place(engine::Key key, std::size_t offset, std::string_view bytes,
+                      std::size_t growth) {
+    const bool patched = keys_.patch_in_place(key, offset, bytes);
+    if (patched) bytes_written_ += growth + bytes.size();
+    return patched;
   }
   void erase(engine::Key key) { keys_.erase(key); }
   std::size_t bytes_written() const { return bytes_written_; }

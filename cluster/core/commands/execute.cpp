@@ -9,6 +9,7 @@
 #include "cluster/core/commands/call.hpp"
 #include "cluster/core/commands/handlers.hpp"
 #include "net/codec.hpp"
+#include "net/text.hpp"
 
 namespace henge::cluster {
 namespace commands {
@@ -41,17 +42,27 @@ std::optional<std::size_t> count_commands(const Request& batch) {
   return good ? std::optional(count) : std::nullopt;
 }
 
+bool only_overwrites(const Command& command, Arguments arguments) {
+  if (command.handler != set) return command.handler == mset || command.handler == setex;
+  // Of SET's options, only an expiry needs no old record, and none of the others takes a number.
+  return arguments.size() == 3 || (arguments.size() == 5 && !net::is_word(arguments[3], "ifeq") &&
+                                   net::parse_integer(arguments[4]));
+}
+
+/// The arguments need not have been checked.
+void for_each_read(const Command& command, Arguments arguments, auto visit) {
+  if (command.keys.step <= 0 || only_overwrites(command, arguments)) return;
+  const std::size_t end = std::min(command.keys_end(arguments), arguments.size());
+  for (std::size_t at = command.keys.first; at < end; at += command.keys.step) visit(arguments[at]);
+}
+
 void probe_keys(const Request& batch, Keyspace& keys) {
   bool after_write = false;
   for_each_command(batch, [&](const Request& request) {
     const Command& command = *find_command(request.arguments[0]);
-    const bool reads_nothing =
-        command.name == "mset" || (command.name == "set" && request.arguments.size() == 3);
-    if (after_write && !reads_nothing && command.keys.step > 0) {
-      for (std::size_t at = command.keys.first; at < command.keys_end(request.arguments);
-           at += command.keys.step) {
-        keys.check_readable(engine::Key::of(request.arguments[at]));
-      }
+    if (after_write) {
+      for_each_read(command, request.arguments,
+                    [&](std::string_view key) { keys.check_readable(engine::Key::of(key)); });
     }
     after_write = after_write || changes_data(command.access);
     return !keys.failure();
@@ -109,10 +120,52 @@ void stamp(Call& call) {
 
 }  // namespace commands
 
-void execute(const Request& request, Keyspace& keys, net::ReplyBuilder& reply) {
+void check_in_advance(Request& request) {
   const commands::Command* command = commands::permitted_command(request);
-  if (command == nullptr) return reply.error(commands::malformed_request);
-  if (const auto error = argument_error(*command, request.arguments)) return reply.error(*error);
+  if (command == nullptr || command->scope != commands::Scope::keys ||
+      command->keys_end(request.arguments) != 2 || argument_error(*command, request.arguments)) {
+    return;
+  }
+  request.checked = command;
+  request.key = engine::Key::of(request.arguments[1]);
+}
+
+bool reads_its_key(const Request& request) {
+  return !commands::only_overwrites(*request.checked, request.arguments);
+}
+
+void list_reads(const Request& request, std::vector<std::string_view>& keys) {
+  keys.clear();
+  const auto add = [&](std::string_view key) { keys.push_back(key); };
+  const auto add_command = [&](const Request& one) {
+    const commands::Command* command = commands::permitted_command(one);
+    if (command != nullptr) commands::for_each_read(*command, one.arguments, add);
+    return true;
+  };
+  const Arguments arguments = request.arguments;
+  if (arguments.size() == 3 && arguments[0] == commands::batch_command) {
+    struct GuardedKey {
+      std::string_view key;
+      std::uint64_t stamp = 0;
+    };
+    const auto guards = net::decoded<std::vector<GuardedKey>>(arguments[1]);
+    for (const GuardedKey& guard : guards.value_or(std::vector<GuardedKey>())) add(guard.key);
+    commands::for_each_command(request, add_command);
+  } else if (!arguments.empty() && arguments[0] == commands::stamp_command) {
+    keys.assign(arguments.begin() + 1, arguments.end());
+  } else {
+    add_command(request);
+  }
+}
+
+void execute(const Request& request, Keyspace& keys, net::ReplyBuilder& reply) {
+  const commands::Command* command = request.checked;
+  if (command == nullptr) {
+    command = commands::permitted_command(request);
+    if (command == nullptr) return reply.error(commands::malformed_request);
+    if (const auto error = argument_error(*command, request.arguments)) return reply.error(*error);
+  }
+  keys.presume(request.record);
   commands::Call call(*command, request, keys, reply);
   command->handler(call);
 }

@@ -2,6 +2,9 @@
 // checked here whatever the session has checked.
 #pragma once
 
+#include <string_view>
+#include <vector>
+
 #include "cluster/core/commands/keyspace.hpp"
 #include "cluster/core/commands/request.hpp"
 #include "net/resp/builders.hpp"
@@ -10,5 +13,12 @@ namespace henge::cluster {
 
 /// Runs a read, write or erase, and gives its one reply.
 void execute(const Request& request, Keyspace& keys, net::ReplyBuilder& reply);
+
+/// Fills in `checked` and `key`, if the request is a sound command with one key.
+void check_in_advance(Request& request);
+/// Requires `checked`. Whether execute() may read its key.
+bool reads_its_key(const Request& request);
+/// Sets `keys` to those that execute() may read. They point into the request.
+void list_reads(const Request& request, std::vector<std::string_view>& keys);
 
 }  // namespace henge::cluster

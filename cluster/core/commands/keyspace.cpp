@@ -1,5 +1,8 @@
 #include "cluster/core/commands/keyspace.hpp"
 
+#include <algorithm>
+#include <utility>
+
 #include "net/codec.hpp"
 
 namespace henge::cluster {
@@ -8,6 +11,9 @@ namespace {
 /// How long a WATCH of a missing key lasts. After that its transaction is aborted.
 constexpr std::chrono::hours placeholder_life{1};
 
+constexpr std::size_t min_large_bytes = std::size_t{16} << 10;
+constexpr std::size_t max_large_records = 16;
+
 struct Effect {
   std::string_view key;
   std::string_view record;  ///< Empty for a delete.
@@ -15,12 +21,47 @@ struct Effect {
 
 }  // namespace
 
+std::string* LargeRecords::find(engine::Key key) {
+  for (Held& each : held_) {
+    if (each.hash == key.hash && each.key == key.bytes) return &each.record;
+  }
+  return nullptr;
+}
+
+bool LargeRecords::take(engine::Key key, std::string& record) {
+  forget(key);
+  if (record.size() < min_large_bytes || held_.size() == max_large_records) return false;
+  held_.push_back({std::string(key.bytes), key.hash, std::exchange(record, {})});
+  return true;
+}
+
+void LargeRecords::forget(engine::Key key) {
+  std::erase_if(held_,
+                [&](const Held& each) { return each.hash == key.hash && each.key == key.bytes; });
+}
+
+void LargeRecords::flush(engine::Storage& storage, Partition partition, std::string* effects) {
+  for (const Held& each : held_) {
+    storage.put(partition, {each.key, each.hash}, each.record);
+    if (effects != nullptr) net::encode(Effect{each.key, each.record}, *effects);
+  }
+  held_.clear();
+}
+
 std::optional<engine::Record> Keyspace::read(engine::Key key) {
-  const auto stored = storage_.get(partition_, key);
-  if (!stored) failure_ = stored.error();
-  if (!stored || !*stored) return std::nullopt;
-  bytes_touched_ += (*stored)->size();
-  const auto record = engine::decode_record(**stored);
+  std::string_view stored = presumed_.value_or("");
+  if (presumed_) {
+    presumed_.reset();
+  } else if (const std::string* held = large_ != nullptr ? large_->find(key) : nullptr) {
+    return engine::decode_record(*held);
+  } else if (const auto found = storage_.get(partition_, key)) {
+    stored = found->value_or("");
+  } else {
+    failure_ = found.error();
+  }
+  if (stored.empty()) return std::nullopt;
+  bytes_touched_ += stored.size();
+  const auto record = engine::decode_record(stored);
   if (!record) failure_ = Error{Errc::corruption, "a stored record is damaged"};
   return record;
 }
@@ -34,12 +75,28 @@ std::optional<engine::Record> Keyspace::load(engine::Key key) {
 
 void Keyspace::store(engine::Key key, const engine::Record& record) {
   if (failure_) return;
+  presumed_.reset();
   scratch_.record.clear();
   engine::encode_record(record, scratch_.record);
   bytes_touched_ += scratch_.record.size();
+  changed_ = true;
+  if (large_ != nullptr && large_->take(key, scratch_.record)) return;
   storage_.put(partition_, key, scratch_.record);
   if (effects_ != nullptr) net::encode(Effect{key.bytes, scratch_.record}, *effects_);
+}
+
+bool Keyspace::patch_in_place(engine::Key key, std::size_t offset, std::string_view bytes) {
+  std::string* held = large_ != nullptr && !failure_ ? large_->find(key) : nullptr;
+  if (held == nullptr) return false;
+  const engine::Record record = engine::decode_record(*held).value();
+  if (record.stamp != 0) return false;
+  const std::size_t at = held->size() - record.value.size() + offset;
+  const std::size_t size = std::max(held->size(), at + bytes.size());
+  bytes_touched_ += size - held->size() + bytes.size();
+  held->resize(size);
+  held->replace(at, bytes.size(), bytes);
   changed_ = true;
+  return true;
 }
 
 std::optional<engine::Record> Keyspace::get(engine::Key key) {
@@ -55,6 +112,8 @@ void Keyspace::put(engine::Key key, engine::Record record) {
 
 void Keyspace::erase(engine::Key key) {
   if (failure_) return;
+  presumed_.reset();
+  if (large_ != nullptr) large_->forget(key);
   storage_.erase(partition_, key);
   if (effects_ != nullptr) net::encode(Effect{key.bytes, {}}, *effects_);
   changed_ = true;

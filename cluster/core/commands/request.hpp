@@ -3,16 +3,22 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string_view>
 
 #include "engine/position.hpp"
+#include "engine/record.hpp"
 
 namespace henge::net {
 struct Reply;
 }
 
 namespace henge::cluster {
+
+namespace commands {
+struct Command;
+}
 
 using Arguments = std::span<const std::string_view>;
 
@@ -36,6 +42,19 @@ struct Request {
   Access access = Access::read;
   bool resp3 = false;
   Arguments arguments;  ///< The command's name first. Copied if the request has to wait.
+  /// For a command with one key whose arguments have been checked, its row and that key. They spare
+  /// the usual request a second look-up and hash.
+  const commands::Command* checked = nullptr;
+  engine::Key key{};
+  /// That key's stored record, empty for none, if it has just been read.
+  std::optional<std::string_view> record{};
+};
+
+/// Whether there is memory for a large reply.
+enum class Room {
+  enough,
+  coming,  ///< Clients are reading theirs. The request waits its turn, and its time does not run.
+  none,    ///< The request waits for a part of its time, and then runs all the same.
 };
 
 /// Whoever waits for replies. It must outlive its requests.
@@ -47,6 +66,9 @@ class Caller {
   /// Where a handler on this node is to build the reply, in place of writing RESP. An empty answer
   /// then says that it stands. Any other answer replaces it.
   virtual net::Reply* value_of(std::uint64_t /*ticket*/) { return nullptr; }
+  /// Requests from one source keep their order. One from another may pass a request that waits.
+  virtual std::uint64_t source(std::uint64_t ticket) const = 0;
+  virtual Room room_for(std::uint64_t /*ticket*/) { return Room::enough; }
 
  protected:
   ~Caller() = default;
@@ -55,11 +77,13 @@ class Caller {
 /// Takes any request to the primary of its partition.
 class Gateway {
  public:
-  /// Requests for one partition take effect in the order in which they are submitted, except that
-  /// a scan may see later ones. Each is answered within the request timeout: with its reply,
-  /// with -TRYAGAIN if it was not applied, or with -UNCERTAIN if it may have been.
+  /// A source's requests for one partition take effect in the order in which they are submitted,
+  /// except that a scan may see later ones. Each is answered within the request timeout: with its
+  /// reply, with -TRYAGAIN if it was not applied, or with -UNCERTAIN if it may have been.
   virtual void submit(const Request& request, Caller& caller, std::uint64_t ticket) = 0;
   virtual std::uint32_t partitions() const = 0;
+  /// So much is waiting that a client should send one request at a time.
+  virtual bool crowded() const = 0;
   /// A hint that a request for the key with this hash will follow soon.
   virtual void prefetch(std::uint64_t hash) = 0;
 

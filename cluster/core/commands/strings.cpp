@@ -91,11 +91,13 @@ void overwrite(Call& call, engine::Key key, const engine::Record& old, std::size
         fmt::format("ERR string exceeds maximum allowed size (proto-max-bulk-len) of {} MiB",
                     net::max_value_bytes >> 20));
   }
-  std::string value(std::max(old.value.size(), offset + patch.size()), '\0');
+  const std::size_t size = std::max(old.value.size(), offset + patch.size());
+  call.reply().integer(static_cast<std::int64_t>(size));
+  if (call.patch_in_place(key, offset, patch, size - old.value.size())) return;
+  std::string value(size, '\0');
   std::ranges::copy(old.value, value.data());
   std::ranges::copy(patch, value.data() + offset);
   call.put(key, value, old.expires_at);
-  call.reply().integer(std::ssize(value));
 }
 
 }  // namespace

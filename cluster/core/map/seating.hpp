@@ -11,7 +11,7 @@ namespace henge::cluster {
 enum class Presence {
   reachable,  ///< It runs, and every live member can reach it.
   unsure,
-  gone,  ///< Nobody hears it, or it is stopping.
+  gone,  ///< Nobody hears it, or it is stopping or impaired.
 };
 
 /// Of every member.

@@ -8,7 +8,7 @@ std::string_view news_of(Standing standing) {
     case Standing::active:
       return "is back, and takes its share again";
     case Standing::absent:
-      return "has been down too long: its copies are rebuilt elsewhere";
+      return "has been down too long, or unable to do its share: its copies are rebuilt elsewhere";
     case Standing::leaving:
       return "is leaving";
     case Standing::removed:

@@ -1,7 +1,9 @@
 #include "cluster/core/node/core.hpp"
 
 #include <algorithm>
+#include <set>
 
+#include "cluster/core/commands/partitioning.hpp"
 #include "cluster/core/node/announce.hpp"
 #include "cluster/core/node/heartbeats.hpp"
 #include "cluster/core/node/inbox.hpp"
@@ -14,6 +16,8 @@
 
 namespace henge::cluster {
 namespace {
+
+constexpr std::size_t max_gathered_bytes = std::size_t{1} << 20;
 
 /// The longest lease that this directory has granted and that may still be running.
 constexpr std::string_view lease_note = "lease";
@@ -51,6 +55,9 @@ struct Core::Parts {
   void on_control(MemberId from, const Message& message);
   bool on(MemberId from, Lane lane, const MapDelta& delta);
   void check_space();
+  void check_clock();
+  void check_self();
+  void count_moves();
   void log_new_warnings();
   bool peers_have_moved_on(Version version) const;
   bool may_depart() const;
@@ -65,6 +72,9 @@ struct Core::Parts {
   WakeList wake_list{view.map.settings.partitions};
 
   Peers peers{view, host};
+  WallClock wall_clock;
+  SelfCheck self_check{view, peers, store, wall_clock, counters};
+  TrafficHistory history;
   TransferScheduler transfers{view, host, wake_list, counters};
   Replicas replicas{view,    peers,    store, transfers,    wake_list,
                     budgets, counters, log,   earlier_lease};
@@ -76,12 +86,16 @@ struct Core::Parts {
                     std::bind_front(&Parts::adopt, this)};
   Rebalancer rebalancer{view, peers, replicas};
   Operations operations{view, peers, proposer, voting_right, host.etcd(), log};
-  Heartbeats heartbeats{view, peers, host, store, replicas, router, voting_right};
+  Heartbeats heartbeats{view, peers, host, store, replicas, router, voting_right, self_check};
 
   Phase phase = Phase::starting;
   /// No lease is granted before its length is on disk, for the next start to wait out.
   bool lease_noted = earlier_lease >= view.config.failure_timeout;
-  std::vector<Warning> logged_warnings;
+  std::set<std::string> logged_warnings;
+  std::size_t moves_pending = 0;
+  /// Since none was pending.
+  std::size_t moves_done = 0;
+  const Instant started_at = view.now;
   Instant ticked_at = view.now;
   Instant departed_at;
   Version departed_in;
@@ -92,9 +106,13 @@ struct Core::Parts {
 
 Core::Parts::Parts(Config config, ClusterMap map, engine::Storage& storage, Host& node_host)
     : host(node_host),
-      store(storage, [this] { replicas.close_entries(); }),
+      store(
+          storage, config.sync_always, [this] { replicas.close_entries(); },
+          [this](Partition partition) { wake_list.wake(partition); }),
       view(first_view(std::move(config), std::move(map), host, store)) {
+  read_clocks();
   follow_map(false);
+  check_clock();
   heartbeats.update_health();
   if (lease_noted) return;
   store.save(lease_note, net::encoded(view.config.failure_timeout), [this] {
@@ -105,7 +123,8 @@ Core::Parts::Parts(Config config, ClusterMap map, engine::Storage& storage, Host
 
 void Core::Parts::read_clocks() {
   view.now = host.now();
-  view.wall_time = host.wall_time();
+  view.wall_time = wall_clock.read(view.now, host.wall_time());
+  view.clock_doubt = std::chrono::ceil<std::chrono::milliseconds>(wall_clock.doubt());
   if (view.now - ticked_at < view.config.failure_timeout / 2) return;
   view.awake_since = ticked_at = view.now;
 }
@@ -143,6 +162,7 @@ void Core::Parts::follow_map(bool was_leaving) {
   }
   if (phase == Phase::starting) proposer.request_swap();
 
+  count_moves();
   peers.follow_map();
   voting_right.on_newer_map();
   replicas.on_newer_map();
@@ -176,6 +196,7 @@ void Core::Parts::set_link(MemberId peer, Lane lane, std::optional<std::uint32_t
   if (lane == Lane::data) {
     replicas.on_link_change(peer);
     router.on_link_change(peer);
+    if (peers.speaks_protocol_2(peer, lane)) peers.send(peer, lane, Ping{view.now});
   } else {
     heartbeats.greet(peer);
     keeper.on_link_change(peer);
@@ -185,6 +206,7 @@ void Core::Parts::set_link(MemberId peer, Lane lane, std::optional<std::uint32_t
 
 /// A silent peer's links may never fail by themselves, and requests wait on them.
 void Core::Parts::cut_off_peers() {
+  for (const MemberId id : peers.find_silent_lanes()) peers.find(id)->half_linked = true;
   for (const auto& [id, peer] : peers.all()) {
     if (std::ranges::none_of(peer.links, &Link::up)) continue;
     const Member* member = view.map.find(id);
@@ -192,7 +214,10 @@ void Core::Parts::cut_off_peers() {
     const bool too_old = std::ranges::any_of(
         peer.links, [&](const Link& link) { return link.up && link.protocol < view.map.level; });
     if (!removed && !too_old && !peer.half_linked && !peers.down(id)) continue;
-    const char* otherwise = too_old ? "runs a version that is too old" : "does not answer";
+    const char* otherwise = peers.down(id)
+                                ? "does not answer"
+                                : "is silent on one of its two links, so both are dialled anew";
+    if (too_old) otherwise = "runs a version that is too old";
     log(LogLevel::warning, "{} {}", view.map.name_of(id), removed ? "has been removed" : otherwise);
     set_link(id, Lane::control, std::nullopt);
     set_link(id, Lane::data, std::nullopt);
@@ -207,6 +232,11 @@ bool Core::Parts::on(MemberId from, Lane lane, const Message& message) {
     return router.on(from, *forward);
   } else if (const auto* reply = std::get_if<ForwardReply>(&message)) {
     router.on(from, *reply);
+  } else if (const auto* ping = std::get_if<Ping>(&message)) {
+    peers.send(from, lane, Pong{ping->sent_at, host.wall_time(), wall_clock.stepped()});
+  } else if (const auto* pong = std::get_if<Pong>(&message)) {
+    self_check.on(from, *pong);
+    if (!view.clock_compared) check_clock();
   } else if (const auto* update = std::get_if<MapUpdate>(&message)) {
     peers.note_map(from, lane, update->version);
     if (update->version <= view.map.version) return true;
@@ -239,8 +269,13 @@ void Core::Parts::on_control(MemberId from, const Message& message) {
   } else if (const auto* health = std::get_if<Health>(&message)) {
     if (health->stopping) wake_list.wake_all();
     peers.find(from)->health = *health;
+  } else if (const auto* measurements = std::get_if<Measurements>(&message)) {
+    peers.find(from)->measurements = *measurements;
+  } else if (std::holds_alternative<Busy>(message)) {
+    peers.find(from)->busy_at = view.now;
   } else if (const auto* grant = std::get_if<Grant>(&message)) {
     replicas.on(from, *grant);
+    self_check.on_grant(grant->asked_at);
   } else if (const auto* voting = std::get_if<Voting>(&message)) {
     keeper.on(from, *voting);
   } else if (const auto* swap = std::get_if<Swap>(&message)) {
@@ -263,13 +298,56 @@ void Core::Parts::check_space() {
               : "the disk is nearly full: only reads and deletes are served");
 }
 
-void Core::Parts::log_new_warnings() {
-  std::vector<Warning> warnings = find_warnings(view, peers);
-  for (const Warning& warning : warnings) {
-    if (std::ranges::count(logged_warnings, warning.text, &Warning::text) > 0) continue;
-    log(LogLevel::warning, "{}", warning.text);
+/// Nothing expires by this machine's clock until that has been compared, if it can be. Compaction
+/// drops nothing even then, as it would also drop it from copies that are about to catch up.
+void Core::Parts::check_clock() {
+  read_clocks();
+  const auto is_old = [&](const auto& entry) {
+    return peers.linked(entry.first, Lane::data) &&
+           !peers.speaks_protocol_2(entry.first, Lane::data);
+  };
+  const bool checked = wall_clock.has_compared() || std::ranges::all_of(peers.all(), is_old);
+  if (checked) store.storage().set_time(view.wall_time);
+  if (view.clock_compared) return;
+  view.clock_compared = checked || std::ranges::all_of(peers.all(), [&](const auto& entry) {
+                          return is_old(entry) ||
+                                 view.now - started_at >= view.config.failure_timeout ||
+                                 view.map.find(entry.first) == nullptr ||
+                                 view.map.find(entry.first)->incarnation == 0;
+                        });
+  if (view.clock_compared) wake_list.wake_all();
+}
+
+void Core::Parts::check_self() {
+  self_check.tick();
+  check_clock();
+  if (view.impairment != Impairment::none && self_check.impairment() == Impairment::none) {
+    log(LogLevel::info, "this node is well again, and takes its share back");
   }
-  logged_warnings = std::move(warnings);
+  view.impairment = self_check.impairment();
+  view.deferring = self_check.deferring();
+}
+
+void Core::Parts::count_moves() {
+  std::size_t pending = 0;
+  for (const Assignment& each : view.map.partitions) {
+    pending += std::ranges::count_if(each.wanted, [&](MemberId id) { return !each.in_sync(id); });
+  }
+  moves_done = pending == 0 ? 0 : moves_done + moves_pending - std::min(moves_pending, pending);
+  moves_pending = pending;
+}
+
+/// A warning whose figures have changed is not a new one.
+void Core::Parts::log_new_warnings() {
+  std::set<std::string> gists;
+  for (const Warning& warning : find_warnings(view, peers, rebalancer.repair_times())) {
+    std::string gist = warning.text;
+    std::erase_if(gist, [](char c) { return c >= '0' && c <= '9'; });
+    gist = warning.member + gist;
+    if (!logged_warnings.contains(gist)) log(LogLevel::warning, "{}", warning.text);
+    gists.insert(std::move(gist));
+  }
+  logged_warnings = std::move(gists);
 }
 
 /// Every peer has that map, and waits for no reply from here. So it will forward nothing more.
@@ -331,7 +409,9 @@ void Core::tick() {
   ++view.ticks;
   parts.check_space();
   parts.cut_off_peers();
-  parts.transfers.tick();
+  parts.check_self();
+  parts.history.tick(view, parts.peers);
+  parts.transfers.tick(parts.replicas.building());
   parts.replicas.tick();
   parts.router.tick();
   parts.keeper.tick();
@@ -352,6 +432,7 @@ void Core::tick() {
 
 Result<void> Core::flush() {
   Parts& parts = *parts_;
+  parts.router.look_for_room();
   if (!parts.wake_list.empty() || parts.proposer.has_work()) {
     parts.read_clocks();
     const bool map_store_reachable = parts.map_store().reachable();
@@ -362,8 +443,14 @@ Result<void> Core::flush() {
     // Until then it cannot introduce itself, and its flags would later undo an operator's change.
     if (parts.lease_noted) parts.proposer.advance(parts.map_store());
   }
-  parts.store.commit();
-  parts.budgets.turn.reset();
+  // A lone node tells no peer of its writes, so those that wait for one sync can share one commit.
+  const bool may_gather = parts.store.syncing() && parts.view.map.members.size() == 1 &&
+                          parts.peers.all().empty() && !parts.stopped &&
+                          parts.budgets.turn.used() < max_gathered_bytes;
+  if (!may_gather) {
+    parts.store.commit();
+    parts.budgets.turn.reset();
+  }
   if (parts.store.failure()) return *parts.store.failure();
   parts.peers.flush();
   return {};
@@ -464,7 +551,43 @@ const ClusterMap& Core::map() const {
 }
 
 Status Core::status() const {
-  return describe(parts_->view, parts_->peers, parts_->heartbeats.report());
+  Status status = describe(parts_->view, parts_->peers, parts_->heartbeats.report(),
+                           parts_->rebalancer.repair_times());
+  status.moves_done = static_cast<std::uint32_t>(parts_->moves_done);
+  return status;
+}
+
+const TrafficHistory::Series& Core::history() const {
+  return parts_->history.series();
+}
+
+void Core::set_latency(Duration latency) {
+  parts_->self_check.set_latency(latency);
+}
+
+void Core::count_peeks(std::uint64_t count) {
+  parts_->counters.executed += count;
+}
+
+/// A record that is about to expire is left to a turn, which reads the clocks and can erase it.
+bool Core::peek(std::string_view key, std::optional<std::string_view>& value) const {
+  const Parts& parts = *parts_;
+  const auto hashed = engine::Key::of(key);
+  const Partition partition = partition_of(hashed, parts.view.map.settings.partitions);
+  const Instant now = parts.host.now();
+  if (!parts.view.clock_compared || !parts.replicas.at_rest(partition, now)) return false;
+  const auto stored = parts.store.storage().peek(partition, hashed);
+  if (!stored) return false;
+  value.reset();
+  if (stored->empty()) return true;
+  const auto record = engine::decode_record(*stored);
+  const auto since_turn = std::chrono::ceil<std::chrono::seconds>(now - parts.view.now);
+  if (!record || record->type != engine::RecordType::string ||
+      record->expired(parts.view.wall_time + since_turn + std::chrono::seconds(1))) {
+    return false;
+  }
+  value = record->value;
+  return true;
 }
 
 Inventory Core::inventory() const {

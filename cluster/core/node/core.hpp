@@ -10,6 +10,7 @@
 #include "cluster/core/commands/request.hpp"
 #include "cluster/core/map/edits.hpp"
 #include "cluster/core/map/removal.hpp"
+#include "cluster/core/node/traffic_history.hpp"
 #include "cluster/core/peers/config.hpp"
 #include "cluster/core/peers/host.hpp"
 #include "engine/storage.hpp"
@@ -53,6 +54,9 @@ class Core {
   [[nodiscard]] bool receive(MemberId peer, Lane lane, std::string_view frame);
   /// A map from etcd's watch or a peer's greeting. One that is not newer is ignored.
   void offer(ClusterMap map);
+  /// For the status: the mean time of its clients' requests, and reads that peek() has answered.
+  void set_latency(Duration latency);
+  void count_peeks(std::uint64_t count);
   /// Call it every Config::tick_interval().
   void tick();
 
@@ -96,6 +100,10 @@ class Core {
   /// Valid until the next event.
   const ClusterMap& map() const;
   Status status() const;
+  const TrafficHistory::Series& history() const;
+  /// A read that needs no turn: true, with the key's value, if that is cached here and may be shown
+  /// at once. Between turns, any number of threads may call this together.
+  bool peek(std::string_view key, std::optional<std::string_view>& value) const;
   /// Lists every whole copy.
   Inventory inventory() const;
   const Counters& counters() const;

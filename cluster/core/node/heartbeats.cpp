@@ -1,6 +1,9 @@
 #include "cluster/core/node/heartbeats.hpp"
 
 #include <algorithm>
+#include <iterator>
+
+#include "cluster/core/peers/availability.hpp"
 
 namespace henge::cluster {
 namespace {
@@ -10,6 +13,7 @@ constexpr std::size_t congestion_bytes = std::size_t{1} << 20;
 }  // namespace
 
 void Heartbeats::tick() {
+  const bool news = peers_.health(view_.self)->impairment != view_.impairment;
   update_health();
   if (peers_.all().empty()) return;
   // What others wait for goes out at once: that the cluster has settled, that this node may be
@@ -20,10 +24,16 @@ void Heartbeats::tick() {
   const bool linked =
       reported_running_ != view_.running ||
       (reported_unreachable_ > 0 && std::ranges::none_of(view_.map.members, unreachable));
-  if (view_.now >= due_at_ || settled || linked) return send_to_all();
+  if (settled || linked || news) return send_to_all();
+  std::optional<NodeReport> own_report;
   for (const auto& [id, peer] : peers_.all()) {
-    if (peers_.stopping(id)) send(id, report());
+    if (!peer.link(Lane::control).up || !is_due(id)) continue;
+    if (!own_report) own_report = report();
+    send(id, *own_report);
   }
+  if (!own_report) return;
+  reported_settled_ = reported_settled_ && own_report->settled;
+  reported_unreachable_ = std::max(reported_unreachable_, own_report->unreachable.size());
 }
 
 void Heartbeats::send_now() {
@@ -32,7 +42,6 @@ void Heartbeats::send_now() {
 }
 
 void Heartbeats::send_to_all() {
-  due_at_ = view_.now + view_.config.heartbeat_interval();
   const NodeReport own_report = report();
   reported_version_ = own_report.version;
   reported_settled_ = own_report.settled;
@@ -49,6 +58,8 @@ void Heartbeats::greet(MemberId peer) {
 }
 
 void Heartbeats::update_health() {
+  std::vector<std::string> troubles = host_.troubles();
+  std::ranges::move(self_check_.troubles(), std::back_inserter(troubles));
   peers_.set_own_health({.inventory = replicas_.inventory(false),
                          .scrubbed_at = store_.storage().scrubbed_at(),
                          .space_low = store_.space_low(),
@@ -56,7 +67,12 @@ void Heartbeats::update_health() {
                          .version = HENGE_VERSION,
                          .level = view_.config.level,
                          .stopping = view_.stopping,
-                         .abstention = voting_right_.abstention()});
+                         .abstention = voting_right_.abstention(),
+                         .impairment = view_.impairment,
+                         .failure_timeout = view_.config.failure_timeout,
+                         .lease_wanted = self_check_.lease_wanted(),
+                         .store_trouble = view_.map.store.keeper ? "" : host_.etcd().trouble(),
+                         .troubles = std::move(troubles)});
 }
 
 NodeReport Heartbeats::report() const {
@@ -77,12 +93,26 @@ void Heartbeats::send(MemberId id, const NodeReport& own_report) {
   if (!peers_.linked(id, Lane::control)) return;
   const bool congested = host_.backlog(id, Lane::data) >= congestion_bytes;
   if (congested) peers_.find(id)->congested_at = view_.now;
+  // The pace suits whichever of the two has the shorter timeout.
+  Config pace{.failure_timeout = view_.config.failure_timeout};
+  if (const Health* health = peers_.health(id)) {
+    pace.failure_timeout = std::min(pace.failure_timeout, health->failure_timeout);
+  }
+  peers_.find(id)->heartbeat_due_at = view_.now + pace.heartbeat_interval();
   peers_.send_health(id);
+  if (peers_.speaks_protocol_2(id, Lane::control)) {
+    peers_.send(id, Lane::control, *peers_.measurements(view_.self));
+  }
+  if (peers_.speaks_protocol_2(id, Lane::data)) peers_.send(id, Lane::data, Ping{view_.now});
   // A node that can send but not hear must not keep its secondaries from replacing it.
-  const bool hears = peers_.silence(id) <= 2 * view_.config.heartbeat_interval();
+  const bool hears = peers_.silence(id) <= view_.config.failure_timeout / 4;
+  // Nor must one that ought to hand over, and is cut off from the keepers that could let it.
+  const auto& theirs = peers_.find(id)->report;
+  const bool stranded = view_.impairment == Impairment::cut_off && theirs &&
+                        theirs->unreachable.empty() && !missing_keepers(view_, peers_).empty();
   peers_.send(id, Lane::control,
               Heartbeat{.sent_at = view_.now,
-                        .wants_leases = view_.running && hears,
+                        .wants_leases = view_.running && hears && !stranded && !self_check_.hung(),
                         .awaits_replies = router_.awaits(id),
                         .has_data_link = peers_.linked(id, Lane::data),
                         .congested = congested,
@@ -101,8 +131,14 @@ void Heartbeats::on(MemberId from, const Heartbeat& heartbeat) {
   if (heartbeat.congested) peer.congested_at = view_.now;
   if (stuck) peers_.send_map(from, Lane::control);
 
+  // This node's ticks are too far apart for a peer with a very short timeout.
+  if (view_.now >= peer.heartbeat_due_at + view_.config.tick_interval() / 4 && peer.health &&
+      peer.health->failure_timeout < 12 * view_.config.tick_interval()) {
+    send(from, report());
+  }
+
   if (!heartbeat.wants_leases) return;
-  Grant grant{heartbeat.sent_at, view_.config.failure_timeout, replicas_.grant_leases(from)};
+  Grant grant{heartbeat.sent_at, peers_.lease_for(from), replicas_.grant_leases(from)};
   if (!grant.leases.empty()) peers_.send(from, Lane::control, std::move(grant));
 }
 

@@ -2,6 +2,7 @@
 // report on itself, and the version by which the two find out who has the newer map.
 #pragma once
 
+#include "cluster/core/node/self_check.hpp"
 #include "cluster/core/node/voting_right.hpp"
 #include "cluster/core/replication/replicas.hpp"
 #include "cluster/core/routing/router.hpp"
@@ -11,7 +12,8 @@ namespace henge::cluster {
 class Heartbeats {
  public:
   Heartbeats(const View& view, Peers& peers, Host& host, const LocalStore& store,
-             Replicas& replicas, const Router& router, const VotingRight& voting_right)
+             Replicas& replicas, const Router& router, const VotingRight& voting_right,
+             const SelfCheck& self_check)
       : view_(view),
         peers_(peers),
         host_(host),
@@ -19,7 +21,7 @@ class Heartbeats {
         replicas_(replicas),
         router_(router),
         voting_right_(voting_right),
-        due_at_(view.now) {}
+        self_check_(self_check) {}
 
   void tick();
   void send_now();
@@ -32,6 +34,9 @@ class Heartbeats {
 
  private:
   void send_to_all();
+  bool is_due(MemberId id) const {
+    return view_.now >= peers_.find(id)->heartbeat_due_at || peers_.stopping(id);
+  }
   void send(MemberId id, const NodeReport& own_report);
 
   const View& view_;
@@ -41,7 +46,7 @@ class Heartbeats {
   Replicas& replicas_;
   const Router& router_;
   const VotingRight& voting_right_;
-  Instant due_at_;
+  const SelfCheck& self_check_;
   Version reported_version_;
   bool reported_settled_ = false;
   bool reported_running_ = false;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "cluster/core/map/replan.hpp"
 #include "cluster/core/peers/availability.hpp"
 
 namespace henge::cluster {
@@ -21,14 +22,16 @@ Edit forgetting(MemberId id) {
 }  // namespace
 
 bool Rebalancer::tick() {
-  std::erase_if(last_seen_, [&](const auto& entry) { return peers_.find(entry.first) == nullptr; });
+  std::erase_if(last_seen_, [&](const auto& entry) {
+    return entry.first != view_.self && peers_.find(entry.first) == nullptr;
+  });
   for (const Member& member : view_.map.members) {
     if (member.id == view_.self) {
       if (member.standing == Standing::leaving && !leaving_since_) leaving_since_ = view_.now;
-      continue;
     }
     const auto entry = last_seen_.try_emplace(member.id, view_.now).first;
-    if (member.standing != Standing::active || peers_.up(member.id)) {
+    if (member.standing != Standing::active ||
+        (peers_.up(member.id) && !peers_.impaired(member.id))) {
       entry->second = view_.now;
     }
   }
@@ -53,7 +56,7 @@ std::vector<Edit> Rebalancer::proposed_edits() const {
 void Rebalancer::add_own_edits(std::vector<Edit>& edits) const {
   const MemberId self = view_.self;
   const Standing standing = view_.map.find(self)->standing;
-  if (standing == Standing::absent) {
+  if (standing == Standing::absent && view_.impairment == Impairment::none) {
     edits.emplace_back([self](ClusterMap& map) { return set_absent(map, self, false); });
   }
   const bool gave_notice = leaving_since_ && view_.now - *leaving_since_ >= least_notice;
@@ -68,7 +71,7 @@ void Rebalancer::add_planner_edits(std::vector<Edit>& edits) const {
                       (member.standing == Standing::leaving && peers_.down(member.id));
     if (gone && !view_.map.holds_data(member.id) && !view_.map.is_keeper(member.id)) {
       edits.push_back(forgetting(member.id));
-    } else if (overdue(member)) {
+    } else if (overdue(member) && count_data_nodes(view_.map) > (member.weight > 0 ? 1 : 0)) {
       edits.emplace_back([id = member.id](ClusterMap& map) { return set_absent(map, id, true); });
     }
   }
@@ -89,7 +92,17 @@ void Rebalancer::add_planner_edits(std::vector<Edit>& edits) const {
 bool Rebalancer::overdue(const Member& member) const {
   const auto seen = last_seen_.find(member.id);
   return member.standing == Standing::active && seen != last_seen_.end() &&
-         peers_.down(member.id) && view_.now - seen->second >= view_.config.repair_after;
+         (peers_.down(member.id) || peers_.impaired(member.id)) &&
+         view_.now - seen->second >= view_.config.repair_after;
+}
+
+std::map<MemberId, Duration> Rebalancer::repair_times() const {
+  std::map<MemberId, Duration> times;
+  for (const auto& [id, seen_at] : last_seen_) {
+    if (!peers_.down(id) && !peers_.impaired(id)) continue;
+    times[id] = std::max(seen_at + view_.config.repair_after - view_.now, Duration::zero());
+  }
+  return times;
 }
 
 bool Rebalancer::is_planner() const {

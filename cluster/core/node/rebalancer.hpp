@@ -21,6 +21,9 @@ class Rebalancer {
   /// Writes its changes into the map that is about to be proposed.
   void propose(ClusterMap& next_map);
 
+  /// For each member that is down or impaired, how long until its copies are rebuilt elsewhere.
+  std::map<MemberId, Duration> repair_times() const;
+
   /// The one node that acts for the absent. Safety never rests on there being only one.
   bool is_planner() const;
   /// This node is the lead keeper, and another is about to be made that.
@@ -35,7 +38,7 @@ class Rebalancer {
   const View& view_;
   const Peers& peers_;
   const Replicas& replicas_;
-  /// When each member was last known to be alive or out of the plan.
+  /// When each member was last known to be alive and well, or out of the plan.
   std::map<MemberId, Instant> last_seen_;
   std::optional<Instant> leaving_since_;
 };

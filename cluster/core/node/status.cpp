@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <map>
 
-#include "cluster/core/node/warnings.hpp"
 #include "cluster/core/peers/availability.hpp"
 
 namespace henge::cluster {
@@ -13,6 +12,7 @@ namespace {
 struct MemberRow {
   MemberStatus* status = nullptr;
   const NodeReport* report = nullptr;
+  bool takes_copies = false;
 };
 using MemberRows = std::map<MemberId, MemberRow>;
 
@@ -51,12 +51,20 @@ MemberRows add_members(const View& view, const Peers& peers, const NodeReport& o
                               .zone = member.zone,
                               .bytes = report != nullptr ? report->bytes : 0,
                               .number = member.number});
-    if (const Health* health = peers.health(member.id); health != nullptr && health->scrubbed_at) {
+    const Health* health = peers.health(member.id);
+    if (health != nullptr && health->scrubbed_at) {
       const auto since_1970 = health->scrubbed_at->time_since_epoch();
       status.members.back().scrubbed_at = since_1970 / std::chrono::seconds(1);
     }
     if (report != nullptr) status.members.back().version = version_of(peers, member.id);
-    rows[member.id] = {&status.members.back(), report};
+    if (const Measurements* measured = peers.measurements(member.id)) {
+      status.members.back().requests_per_second = measured->requests_per_second;
+      status.members.back().latency_us = measured->latency.count();
+    }
+    const bool impaired = peers.impaired(member.id);
+    rows[member.id] = {&status.members.back(), report, report != nullptr && !impaired};
+    status.settled =
+        status.settled && !impaired && (health == nullptr || health->store_trouble.empty());
     status.settled = status.settled && member.standing == Standing::active && report != nullptr &&
                      report->settled && report->version == view.map.version &&
                      report->unreachable.empty();
@@ -69,14 +77,13 @@ void add_moves(Partition partition, const Assignment& assignment, const MemberRo
   for (const MemberId target : assignment.wanted) {
     if (assignment.in_sync(target)) continue;
     const MemberRow& row = rows.at(target);
+    if (!row.takes_copies) continue;
     MoveStatus move{raw(partition), rows.at(assignment.primary).status->name, row.status->name};
-    if (row.report != nullptr) {
-      const auto& transfers = row.report->transfers;
-      const auto found = std::ranges::find(transfers, partition, &TransferProgress::partition);
-      if (found != transfers.end()) {
-        move.bytes_done = found->bytes_done;
-        move.bytes_total = found->bytes_total;
-      }
+    const auto& transfers = row.report->transfers;
+    const auto found = std::ranges::find(transfers, partition, &TransferProgress::partition);
+    if (found != transfers.end()) {
+      move.bytes_done = found->bytes_done;
+      move.bytes_total = found->bytes_total;
     }
     status.moves.push_back(std::move(move));
   }
@@ -118,7 +125,8 @@ void add_partition(const View& view, const Peers& peers, Partition partition,
 
 }  // namespace
 
-Status describe(const View& view, const Peers& peers, const NodeReport& own_report) {
+Status describe(const View& view, const Peers& peers, const NodeReport& own_report,
+                const RepairTimes& repair_times) {
   const ClusterMap& map = view.map;
   Status status{.cluster = to_string(map.cluster),
                 .node = map.name_of(view.self),
@@ -131,7 +139,7 @@ Status describe(const View& view, const Peers& peers, const NodeReport& own_repo
                 .strategy = map.settings.strategy,
                 .vnodes = map.settings.vnodes,
                 .load = map.settings.load.value_or(0),
-                .warnings = find_warnings(view, peers),
+                .warnings = find_warnings(view, peers, repair_times),
                 .level = map.level};
   for (const MemberId keeper : map.keepers()) status.keepers.push_back(map.name_of(keeper));
   if (map.store.keeper) {

@@ -14,8 +14,9 @@ namespace json = boost::json;
 
 constexpr std::array<std::string_view, 3> state_names{"up", "down", "leaving"};
 /// A node of the first release does not send these.
-constexpr std::array<std::string_view, 5> later_fields{"scrubbed_at", "version", "warnings",
-                                                       "keepers", "level"};
+constexpr auto later_fields =
+    std::to_array<std::string_view>({"requests_per_second", "latency_us", "moves_done",
+                                     "scrubbed_at", "version", "warnings", "keepers", "level"});
 
 template <class T, class Wanted>
 concept Is = std::is_same_v<std::remove_const_t<T>, Wanted>;
@@ -34,6 +35,8 @@ void for_each_field(Is<MemberStatus> auto& member, auto visit) {
   visit("number", member.number);
   visit("scrubbed_at", member.scrubbed_at);
   visit("version", member.version);
+  visit("requests_per_second", member.requests_per_second);
+  visit("latency_us", member.latency_us);
 }
 
 void for_each_field(Is<MoveStatus> auto& move, auto visit) {
@@ -74,6 +77,7 @@ void for_each_field(Is<Status> auto& status, auto visit) {
   visit("table", status.table);
   visit("terms", status.terms);
   visit("moves", status.moves);
+  visit("moves_done", status.moves_done);
   visit("unavailable", status.unavailable);
   visit("warnings", status.warnings);
 }
@@ -143,6 +147,20 @@ Result<Status> status_from_json(std::string_view text) {
   } catch (const std::exception&) {
     return Error{Errc::corruption, "the node's status is not the JSON that was expected"};
   }
+}
+
+std::string history_to_json(const TrafficHistory::Series& series) {
+  json::object members;
+  for (const auto& [name, samples] : series) {
+    json::array& list = members[name].emplace_array();
+    for (const auto& sample : samples) {
+      list.emplace_back(nullptr);
+      if (sample) list.back() = json::array{sample->requests_per_second, sample->latency.count()};
+    }
+  }
+  return json::serialize(json::object{{"interval_seconds", TrafficHistory::interval.count()},
+                                      {"length", TrafficHistory::length},
+                                      {"members", std::move(members)}});
 }
 
 }  // namespace henge::cluster

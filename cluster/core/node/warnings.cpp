@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <map>
 
+#include "cluster/core/node/member_warnings.hpp"
 #include "cluster/core/peers/availability.hpp"
 
 namespace henge::cluster {
@@ -118,9 +119,11 @@ void warn_of_flawed_copies(const View& view, const Peers& peers, const Member& m
 
 }  // namespace
 
-std::vector<Warning> find_warnings(const View& view, const Peers& peers) {
+std::vector<Warning> find_warnings(const View& view, const Peers& peers,
+                                   const RepairTimes& repair_times) {
   std::vector<Warning> warnings;
   warn_of_keepers(view, peers, warnings);
+  warn_of_members(view, peers, repair_times, warnings);
   warn_of_too_few_copies(view.map, warnings);
   const auto guarded = std::ranges::find_if(view.map.members, [&](const Member& member) {
     const Health* health = peers.health(member.id);

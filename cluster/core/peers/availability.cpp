@@ -83,7 +83,7 @@ Presences presences(const View& view, const Peers& peers) {
       runs = peer->report->running;
       cut_off.insert(peer->report->unreachable.begin(), peer->report->unreachable.end());
     }
-    if (peers.stopping(id) || silent_to_all(peers, id)) {
+    if (peers.stopping(id) || peers.impaired(id) || silent_to_all(peers, id)) {
       all[id] = Presence::gone;
     } else if (runs) {
       all[id] = Presence::reachable;

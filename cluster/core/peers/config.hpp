@@ -1,6 +1,7 @@
 // What a node's cluster logic is told when it starts, and what it counts.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -16,7 +17,7 @@ inline constexpr std::string_view map_note = "map";
 
 struct Config {
   Introduction self;
-  /// The length of a lease, and the silence after which a peer is taken for dead.
+  /// The silence after which a peer is taken for dead, and the longest lease.
   Duration failure_timeout = std::chrono::seconds(2);
   Duration repair_after = std::chrono::seconds(60);
   Duration request_timeout = std::chrono::seconds(5);
@@ -24,13 +25,24 @@ struct Config {
   std::size_t log_bytes = std::size_t{32} << 20;
   /// For the requests and replies that wait, all together. Beyond it requests are refused.
   std::size_t queue_bytes = std::size_t{512} << 20;
+  /// While more than this waits, each client may have one request under way.
+  std::size_t crowded_bytes = std::size_t{64} << 20;
+  /// No write is shown before it is synced.
+  bool sync_always = false;
   /// Random, so that tickets and stamps differ from those of other nodes and earlier starts.
   std::uint64_t seed = 0;
   bool has_password = false;            ///< It asks clients for one.
   std::uint32_t level = highest_level;  ///< The highest that it works at.
 
-  Duration heartbeat_interval() const { return failure_timeout / 8; }
-  Duration tick_interval() const { return failure_timeout / 40; }
+  /// The usual length. It is all that a failover waits for once the primary's links have broken.
+  Duration lease() const { return failure_timeout * 7 / 20; }
+  // These are capped, so that a member with a long timeout suits those with shorter ones.
+  Duration heartbeat_interval() const {
+    return std::min<Duration>(failure_timeout / 14, std::chrono::milliseconds(140));
+  }
+  Duration tick_interval() const {
+    return std::min<Duration>(failure_timeout / 40, std::chrono::milliseconds(50));
+  }
 };
 
 /// Since this node started.

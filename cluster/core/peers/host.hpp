@@ -48,6 +48,8 @@ class Host {
   virtual void send(MemberId peer, Lane lane, std::string_view frame) = 0;
   /// Bytes given to send() that the link has not written yet.
   virtual std::size_t backlog(MemberId peer, Lane lane) = 0;
+  /// A count that changes whenever bytes arrive on the link, within a frame too.
+  virtual std::uint64_t arrivals(MemberId peer, Lane lane) = 0;
   /// Closes both links, of which the core has already let go. They are dialled anew.
   virtual void disconnect(MemberId peer) = 0;
 
@@ -57,6 +59,10 @@ class Host {
                      std::function<void(Result<Import>)> done) = 0;
   /// The fetches under way.
   virtual std::vector<TransferProgress> transfers() = 0;
+
+  /// What is wrong outside the core, each as the rest of a sentence that starts with the node's
+  /// name.
+  virtual std::vector<std::string> troubles() { return {}; }
 
   /// The etcd that the newest map names, if it names one.
   virtual MapStore& etcd() = 0;

@@ -3,6 +3,7 @@
 
 #include <functional>
 #include <optional>
+#include <string>
 
 #include "cluster/core/map/cluster_map.hpp"
 
@@ -25,6 +26,8 @@ class MapStore {
   virtual bool reachable() const = 0;
   /// Whether to send a swap now. For some stores only a request can show that they are back.
   virtual bool worth_trying() const { return true; }
+  /// Why it would refuse a swap or not answer, in its own words. Empty if nothing is known.
+  virtual std::string trouble() const { return {}; }
 
  protected:
   ~MapStore() = default;

@@ -14,7 +14,7 @@
 #include "cluster/core/map/delta.hpp"
 #include "cluster/core/map/inventory.hpp"
 #include "cluster/core/map/paxos.hpp"
-#include "cluster/core/peers/host.hpp"
+#include "cluster/core/peers/view.hpp"
 
 namespace henge::cluster {
 
@@ -54,9 +54,34 @@ struct Health {
   bool stopping = false;
   /// Why it does not vote, if it is a keeper that does not.
   std::string abstention;
+  /// With any, it asks to be dropped from the in-sync sets that can spare it.
+  Impairment impairment = Impairment::none;
+  Duration failure_timeout{};
+  Duration lease_wanted{};
+  std::string store_trouble;          ///< Why it cannot use etcd.
+  std::vector<std::string> troubles;  ///< As Host::troubles().
 
   bool operator==(const Health&) const = default;
 };
+
+/// From protocol 2 on, ahead of each heartbeat. The figures are those of the last second.
+struct Measurements {
+  /// How many members a peer of the sender's cannot reach, for those that cannot reach that peer.
+  struct Isolation {
+    MemberId member{};
+    std::uint32_t unreachable = 0;
+  };
+
+  Duration disk_delay{};
+  Duration round_trip{};  ///< To the peer that answers soonest.
+  std::uint64_t requests_per_second = 0;
+  Duration latency{};  ///< The mean, for its own clients' reads and writes.
+  std::vector<Isolation> isolated;
+};
+
+/// From protocol 2 on, in place of heartbeats while the sender is in a long turn that makes
+/// progress. It renews no lease, and only keeps the sender from being replaced.
+struct Busy {};
 
 struct Lease {
   Partition partition{};
@@ -103,6 +128,18 @@ struct SwapUnknown {
 struct Voting {
   Version base;
   std::variant<VoteRequest, VoteResponse> body;
+};
+
+// The data lane, from protocol 2 on: whether it carries anything, how fast, and what the time is.
+
+struct Ping {
+  Instant sent_at;
+};
+
+struct Pong {
+  Instant asked_at;
+  WallTime wall_time;    ///< By the sender's own clock.
+  bool stepped = false;  ///< That has jumped, and has agreed with no other since.
 };
 
 // The data lane: from a primary to another holder of its partition.
@@ -195,10 +232,11 @@ struct ForwardReply {
   std::optional<std::string_view> reply;
 };
 
-using Message = std::variant<Heartbeat, Grant, MapUpdate, BasicDelta, BasicSwap, SwapReply,
-                             Replication, Forward, ForwardReply,
-                             // From protocol 2 on.
-                             Health, MapDelta, Swap, SwapUnknown, Voting>;
+using Message =
+    std::variant<Heartbeat, Grant, MapUpdate, BasicDelta, BasicSwap, SwapReply, Replication,
+                 Forward, ForwardReply,
+                 // From protocol 2 on.
+                 Health, MapDelta, Swap, SwapUnknown, Voting, Measurements, Ping, Pong, Busy>;
 
 void append_message(const Message& message, std::string& frame);
 /// Takes the first message off `frame`, into which it may point. False if it is malformed.

@@ -23,13 +23,17 @@ void Peers::follow_map() {
 
 void Peers::set_link(MemberId id, Lane lane, std::optional<std::uint32_t> protocol) {
   Peer& peer = peers_[id];
-  peer.link(lane) = {
-      .up = protocol.has_value(), .protocol = protocol.value_or(0), .since = view_.now};
+  peer.link(lane) = {.up = protocol.has_value(),
+                     .protocol = protocol.value_or(0),
+                     .since = view_.now,
+                     .active_at = view_.now};
   peer.half_linked = false;
   if (protocol) peer.heard_at = view_.now;
   if (lane == Lane::data) return;
   peer.report.reset();
   peer.health.reset();
+  peer.measurements.reset();
+  peer.hung_up = !protocol;
   peer.has_our_health = false;
 }
 
@@ -54,6 +58,18 @@ Duration Peers::silence(MemberId id) const {
   return view_.now - std::max(peer->heard_at, view_.awake_since);
 }
 
+Instant Peers::excused_until(MemberId id) const {
+  const Peer* peer = find(id);
+  return peer != nullptr ? std::max(peer->busy_at, view_.awake_since) : view_.awake_since;
+}
+
+bool Peers::down(MemberId id) const {
+  const Duration silent = silence(id);
+  const Duration timeout = view_.config.failure_timeout;
+  // A link that has merely broken is dialled again long before the shorter time is up.
+  return silent >= timeout || (silent >= timeout * 3 / 10 && find(id)->hung_up);
+}
+
 bool Peers::up(MemberId id) const {
   if (id == view_.self) return true;
   const Peer* peer = find(id);
@@ -70,6 +86,47 @@ const Health* Peers::health(MemberId id) const {
 bool Peers::stopping(MemberId id) const {
   const Health* said = health(id);
   return said != nullptr && said->stopping;
+}
+
+bool Peers::impaired(MemberId id) const {
+  const Health* said = health(id);
+  return said != nullptr && said->impairment != Impairment::none;
+}
+
+const Measurements* Peers::measurements(MemberId id) const {
+  if (id == view_.self) return &own_measurements_;
+  const Peer* peer = find(id);
+  return peer != nullptr && peer->measurements && !down(id) ? &*peer->measurements : nullptr;
+}
+
+Duration Peers::lease_for(MemberId id) const {
+  const Duration longest = view_.config.failure_timeout;
+  const Health* said = health(id);
+  return said != nullptr ? std::clamp(said->lease_wanted, Duration::zero(), longest) : longest;
+}
+
+bool Peers::speaks_protocol_2(MemberId id, Lane lane) const {
+  return linked(id, lane) && find(id)->link(lane).protocol >= health_protocol;
+}
+
+std::vector<MemberId> Peers::find_silent_lanes() {
+  std::vector<MemberId> ids;
+  for (auto& [id, peer] : peers_) {
+    for (const Lane lane : {Lane::control, Lane::data}) {
+      Link& link = peer.link(lane);
+      const std::uint64_t arrivals = link.up ? host_.arrivals(id, lane) : 0;
+      if (arrivals != link.arrivals) link.active_at = view_.now;
+      link.arrivals = arrivals;
+    }
+    // Each heartbeat goes with a ping, so both lanes are active for as long as the peer is.
+    const auto [control, data] = std::pair(&peer.link(Lane::control), &peer.link(Lane::data));
+    if (!control->up || !data->up || data->protocol < health_protocol) continue;
+    const Instant earlier = std::max({std::min(control->active_at, data->active_at),
+                                      excused_until(id), control->since, data->since});
+    const Instant later = std::max(control->active_at, data->active_at);
+    if (later - earlier > view_.config.failure_timeout * 7 / 10) ids.push_back(id);
+  }
+  return ids;
 }
 
 void Peers::set_own_health(Health health) {

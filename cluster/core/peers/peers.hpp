@@ -17,6 +17,9 @@ struct Link {
   bool up = false;
   std::uint32_t protocol = 0;
   Instant since;
+  /// When Host::arrivals() was last seen to change, and to what.
+  Instant active_at;
+  std::uint64_t arrivals = 0;
   Version map_sent;
   std::vector<std::string> full_frames;
   std::string frame;
@@ -28,9 +31,15 @@ struct Peer {
   Instant heard_at;
   /// When the data lane last had a backlog, in either direction.
   Instant congested_at;
-  std::optional<NodeReport> report;  ///< The latest on its current control link.
-  std::optional<Health> health;      ///< Likewise.
+  std::optional<NodeReport> report;          ///< The latest on its current control link.
+  std::optional<Health> health;              ///< Likewise.
+  std::optional<Measurements> measurements;  ///< Likewise.
   bool has_our_health = false;
+  /// Its control link has broken and not come back, as when its process has ended.
+  bool hung_up = false;
+  Instant heartbeat_due_at;
+  /// When it last said that it is in a long turn.
+  Instant busy_at;
   bool awaits_replies = false;
   /// It has lost its end of the data link. Nothing else would show that while the lane is idle.
   bool half_linked = false;
@@ -55,8 +64,10 @@ class Peers {
   bool linked(MemberId id, Lane lane) const;
   /// How long this node has listened for it in vain. 0 for the node itself.
   Duration silence(MemberId id) const;
-  /// Silent for the failure timeout: to be replaced.
-  bool down(MemberId id) const { return silence(id) >= view_.config.failure_timeout; }
+  /// Whatever it has failed to do before this may be for a long turn, its own or this node's.
+  Instant excused_until(MemberId id) const;
+  /// Silent for the failure timeout, or for less if it has hung up: to be replaced.
+  bool down(MemberId id) const;
   /// Linked on both lanes and heard lately: worth sending to. A node may be neither up nor down.
   bool up(MemberId id) const;
 
@@ -64,6 +75,17 @@ class Peers {
   const Health* health(MemberId id) const;
   /// It has said that it is about to stop.
   bool stopping(MemberId id) const;
+  /// It has said that it cannot do its share.
+  bool impaired(MemberId id) const;
+  /// Of a member that is not down, this node included. Null if it has sent none.
+  const Measurements* measurements(MemberId id) const;
+  void set_own_measurements(Measurements own) { own_measurements_ = std::move(own); }
+  /// The length of the leases that this node grants it.
+  Duration lease_for(MemberId id) const;
+  /// Whether the link has the messages of protocol 2.
+  bool speaks_protocol_2(MemberId id, Lane lane) const;
+  /// Notes which links have carried anything. Returns the peers that have one silent lane.
+  std::vector<MemberId> find_silent_lanes();
   void set_own_health(Health health);
   /// Sends this node's health, unless the peer has it or could not read it.
   void send_health(MemberId id);
@@ -86,6 +108,7 @@ class Peers {
   Host& host_;
   std::map<MemberId, Peer> peers_;
   Health own_health_;
+  Measurements own_measurements_;
   std::vector<std::pair<MemberId, Lane>> unsent_;
 };
 

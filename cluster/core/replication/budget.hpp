@@ -15,6 +15,7 @@ class Budget {
   void reset() { used_ = 0; }
 
   std::size_t limit() const { return limit_; }
+  std::size_t used() const { return used_; }
   bool exceeded(std::size_t margin = 0) const { return used_ > limit_ + margin; }
 
  private:

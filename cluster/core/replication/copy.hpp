@@ -25,6 +25,10 @@ class Copy {
   Log& log() { return log_; }
   const Log& log() const { return log_; }
   void wake() { wake_list_.wake(partition_); }
+  /// A write has been staged. Nothing may show or acknowledge it until last_commit() is durable.
+  void note_write() { last_commit_ = store_.note_write(partition_); }
+  std::uint64_t last_commit() const { return last_commit_; }
+  bool durable() const { return store_.durable(last_commit_); }
   /// A new number for a probe or a check, by which its answer is told from those to earlier ones.
   std::uint64_t next_round() { return ++last_round_; }
 
@@ -70,6 +74,7 @@ class Copy {
   Log log_;
   Term term_{};
   std::uint64_t last_round_ = 0;
+  std::uint64_t last_commit_ = 0;
   std::optional<Term> unsealed_since_;
   Import download_;
   bool present_ = false;

@@ -36,12 +36,15 @@ void recycle(std::string& buffer) {
 
 template <class Command>
 void Executor::run_on_keys(bool writes, const PendingReply& reply_to, Command command) {
+  shared_.keyspace_scratch.grace = view_.clock_doubt;
   Keyspace keys(copy_.store().storage(), copy_.partition(), view_.wall_time,
-                shared_.keyspace_scratch, followers_.empty() ? nullptr : &effects_);
+                shared_.keyspace_scratch, followers_.empty() ? nullptr : &effects_,
+                &large_records_);
   command(keys, shared_.reply);
-  shared_.budgets.turn.take(keys.bytes_touched());
+  shared_.budgets.turn.take(std::max(keys.bytes_touched(), shared_.reply.size()));
   if (keys.changed() && !open_) {
     open_ = true;
+    copy_.note_write();
     shared_.open_entries.push_back(copy_.partition());
     if (!followers_.empty()) copy_.wake();
   }
@@ -57,6 +60,53 @@ void Executor::run_on_keys(bool writes, const PendingReply& reply_to, Command co
   recycle(shared_.reply);
   recycle(shared_.keyspace_scratch.record);
   if (effects_.size() >= entry_bytes) close_entry();
+}
+
+std::optional<std::size_t> Executor::size_in_memory(engine::Key key) {
+  if (const std::string* held = large_records_.find(key)) return held->size();
+  const auto record = copy_.store().storage().get_in_memory(copy_.partition(), key);
+  return record ? std::optional(record->size()) : std::nullopt;
+}
+
+std::optional<std::size_t> Executor::bytes_in_memory(Request& request) {
+  if (request.checked != nullptr) {
+    if (!reads_its_key(request)) return 0;
+    if (const std::string* held = open_ ? large_records_.find(request.key) : nullptr)
+      return held->size();
+    request.record = copy_.store().storage().get_in_memory(copy_.partition(), request.key);
+    return request.record ? std::optional(request.record->size()) : std::nullopt;
+  }
+  list_reads(request, shared_.keys);
+  std::size_t bytes = 0;
+  for (const std::string_view key : shared_.keys) {
+    const auto size = size_in_memory(engine::Key::of(key));
+    if (!size) return std::nullopt;
+    bytes += *size;
+  }
+  return bytes;
+}
+
+std::shared_ptr<const Executor::Reads> Executor::start_reads(const Request& request) {
+  auto reads = std::make_shared<Reads>();
+  list_reads(request, shared_.keys);
+  for (const std::string_view bytes : shared_.keys) {
+    const auto key = engine::Key::of(bytes);
+    if (const auto size = size_in_memory(key)) {
+      reads->bytes += *size;
+      continue;
+    }
+    ++reads->missing;
+    const auto note = [weak = std::weak_ptr(reads),
+                       &copy = copy_](const Result<std::size_t>& size) {
+      const std::shared_ptr<Reads> awaited = weak.lock();
+      if (!awaited) return;
+      if (size) awaited->bytes += *size;
+      if (!size) awaited->failure = size.error();
+      if (--awaited->missing == 0) copy.wake();
+    };
+    copy_.store().storage().load(copy_.partition(), key, reads, note);
+  }
+  return reads;
 }
 
 void Executor::run(const Request& request, const PendingReply& reply_to) {
@@ -99,17 +149,23 @@ bool Executor::refuse(Access access, const PendingReply& reply_to) {
   return true;
 }
 
+bool Executor::may_show(Index index, std::uint64_t commit) const {
+  return followers_.have(index) && copy_.store().durable(commit);
+}
+
 void Executor::reply(bool wrote, const PendingReply& reply_to, std::string_view text) {
   const Index head = copy_.log().head().index;
   const Index reveals = open_ ? next(head) : head;
-  if (held_.empty() && followers_.have(reveals)) return reply_to.send(text);
-  held_.push_back({reveals, wrote, reply_to, std::string(text)});
+  if (held_.empty() && may_show(reveals, copy_.last_commit())) return reply_to.send(text);
+  held_.push_back({reveals, copy_.last_commit(), wrote, reply_to, std::string(text)});
   shared_.budgets.queues.take(sizeof(HeldReply) + text.size());
 }
 
 void Executor::close_entry() {
   if (!open_) return;
   open_ = false;
+  large_records_.flush(copy_.store().storage(), copy_.partition(),
+                       followers_.empty() ? nullptr : &effects_);
   Log& log = copy_.log();
   if (followers_.empty()) {
     log.reset({copy_.term(), next(log.head().index)});
@@ -120,7 +176,8 @@ void Executor::close_entry() {
 }
 
 void Executor::release() {
-  for (; !held_.empty() && followers_.have(held_.front().reveals); held_.pop_front()) {
+  for (; !held_.empty() && may_show(held_.front().reveals, held_.front().commit);
+       held_.pop_front()) {
     const HeldReply& held = held_.front();
     shared_.budgets.queues.give_back(sizeof(HeldReply) + held.reply.size());
     if (held.wrote && !enough_copies()) {

@@ -22,6 +22,7 @@ struct ExecutorShared {
   Counters& counters;
   KeyspaceScratch keyspace_scratch;
   std::string reply;
+  std::vector<std::string_view> keys;
   std::vector<Partition> open_entries;
 };
 
@@ -29,6 +30,20 @@ class Executor {
  public:
   Executor(const View& view, ExecutorShared& shared, Copy& copy, Followers& followers)
       : view_(view), shared_(shared), copy_(copy), followers_(followers) {}
+
+  /// The records that a request reads, as they come in from the disk.
+  struct Reads {
+    std::size_t missing = 0;
+    std::size_t bytes = 0;
+    std::optional<Error> failure;
+  };
+
+  /// The size of the records that the request reads, if all of them are in memory. It may
+  /// leave one in the request, which is then valid only for a run() that comes next.
+  std::optional<std::size_t> bytes_in_memory(Request& request);
+  /// Starts to read those that are not, and wakes the partition when the last has come.
+  std::shared_ptr<const Reads> start_reads(const Request& request);
+  void fail_to_read(const PendingReply& reply_to, const Error& error);
 
   /// The primary is serving.
   void run(const Request& request, const PendingReply& reply_to);
@@ -49,6 +64,7 @@ class Executor {
  private:
   struct HeldReply {
     Index reveals{};
+    std::uint64_t commit = 0;
     bool wrote = false;
     PendingReply reply_to;
     std::string reply;
@@ -71,9 +87,10 @@ class Executor {
   void start_check(bool repair, const PendingReply& reply_to);
   void finish_check(const BackgroundJob& job);
   void fail_until(Instant deadline, std::string_view reason);
-  void fail_to_read(const PendingReply& reply_to, const Error& error);
+  bool may_show(Index index, std::uint64_t commit) const;
   void fail(const PendingReply& reply_to, bool maybe_applied, std::string_view reason);
   bool enough_copies() const;
+  std::optional<std::size_t> size_in_memory(engine::Key key);
 
   const View& view_;
   ExecutorShared& shared_;
@@ -82,6 +99,7 @@ class Executor {
 
   bool open_ = false;
   std::string effects_;
+  LargeRecords large_records_;
   std::deque<HeldReply> held_;
   /// Background work holds this weakly, as it may outlast the term.
   std::shared_ptr<Jobs> jobs_ = std::make_shared<Jobs>();

@@ -9,6 +9,8 @@ namespace {
 constexpr std::size_t window_bytes = std::size_t{1} << 20;
 /// The holder of a lease gives up a tenth of it, in case its clock runs slower than the granter's.
 constexpr int drift_divisor = 10;
+/// A copy that catches up must gain one byte on the writes for this many that it takes.
+constexpr std::size_t gain_divisor = 8;
 /// In failure timeouts: how long a copy whose node is alive may hold up its partition.
 constexpr int stall_limit = 2;
 /// The same while large values crawl over the link.
@@ -42,7 +44,8 @@ void Follower::on(const CopyReport& report) {
   }
   enter(State::streaming);
   acked_ = sent_ = report.position->index;
-  progress_at_ = view_.now;
+  progress_at_ = acked_at_ = view_.now;
+  allowed_backlog_ = backlog() + copy_.log().budget().limit() / pinned_log_divisor;
   seal_sent_ = false;
   seal_at_.reset();
   if (!in_sync_ || report.suspect) seal_at_ = copy_.log().head().index;
@@ -50,7 +53,11 @@ void Follower::on(const CopyReport& report) {
 
 void Follower::on(const Ack& ack) {
   if (state_ != State::streaming || ack.index > sent_) return;
+  if (ack.index <= *acked_) return;
+  const std::size_t before = backlog();
   acked_ = ack.index;
+  acked_at_ = view_.now;
+  allowed_backlog_ -= std::min(allowed_backlog_, (before - backlog()) / gain_divisor + 1);
   if (leased()) progress_at_ = view_.now;
 }
 
@@ -92,10 +99,16 @@ void Follower::on_newer_map(bool in_sync, bool replanned) {
 void Follower::advance(const StreamOptions& options) {
   const bool current = state_ == State::streaming && has(copy_.log().head().index) && leased();
   if (current || !required()) progress_at_ = view_.now;
-  if (required_from_ && (failing() || stopping())) probe_again();
+  if (required_from_ && failing()) probe_again();
+  // Neither one that is left out nor one that has stalled may hold up writes, or the log.
+  const bool stalled =
+      falling_behind() &&
+      view_.now - std::max(acked_at_, peers_.excused_until(id_)) > view_.config.failure_timeout;
+  const bool unwelcome = options.left_out && !in_sync_ && !proposed_;
+  if (stalled || (unwelcome && state_ != State::probing)) probe_again();
+  if (unwelcome) return;
   if (state_ == State::streaming) return stream(options);
   if (view_.now < next_try_ || !peers_.linked(id_, Lane::data)) return;
-  if (!required() && stopping()) return;
 
   if (state_ == State::probing) {
     probe(Rebuild::no);
@@ -144,18 +157,38 @@ void Follower::rebuild() {
 }
 
 void Follower::stream(const StreamOptions& options) {
-  const Log& log = copy_.log();
+  Log& log = copy_.log();
+  if (sent_ == acked_) acked_at_ = view_.now;
   while (sent_ < log.head().index &&
          log.bytes_after(*acked_) - log.bytes_after(sent_) < window_bytes) {
+    const auto effects = log.effects_at(next(sent_));
+    if (!effects) {
+      return log.read_back(next(sent_), [&copy = copy_](const Result<void>& read) {
+        if (!read) copy.store().fail(read.error());
+        copy.wake();
+      });
+    }
     const Position previous = log.position_at(sent_);
     sent_ = next(sent_);
     send(Append{previous, log.position_at(sent_).term, options.replicated, options.retain,
-                log.effects_at(sent_)});
+                *effects});
   }
-  if (seal_at_ && !seal_sent_ && has(*seal_at_) && options.may_build) {
+  // Replies will wait for it once it is sealed, so it must not be far behind by then.
+  if (seal_at_ && !seal_sent_ && has(*seal_at_) && options.may_build &&
+      (in_sync_ || backlog() <= small_backlog())) {
     seal_sent_ = true;
     send(Seal{round_});
   }
+}
+
+std::size_t Follower::small_backlog() const {
+  return std::min(window_bytes, copy_.log().budget().limit() / pinned_log_divisor);
+}
+
+bool Follower::falling_behind() const {
+  if (state_ != State::streaming || required()) return false;
+  const std::size_t limit = copy_.log().budget().limit() / pinned_log_divisor;
+  return backlog() > (seal_sent_ ? limit : std::max(allowed_backlog_, small_backlog()));
 }
 
 std::optional<Index> Follower::needs_log_after() const {
@@ -166,9 +199,12 @@ std::optional<Index> Follower::needs_log_after() const {
 }
 
 bool Follower::failing() const {
-  if (state_ == State::unusable || peers_.down(id_)) return true;
   const Duration timeout = view_.config.failure_timeout;
-  const Duration stalled = view_.now - std::max(progress_at_, view_.awake_since);
+  if (state_ == State::unusable) return true;
+  if (view_.deferring && peers_.silence(id_) < deferral_factor * timeout && !peers_.up(id_))
+    return false;
+  if (peers_.down(id_)) return true;
+  const Duration stalled = view_.now - std::max(progress_at_, peers_.excused_until(id_));
   if (stalled < stall_limit * timeout) return false;
   return view_.now - peers_.find(id_)->congested_at > stall_limit * timeout ||
          stalled > congested_stall_limit * timeout;

@@ -9,6 +9,9 @@
 
 namespace henge::cluster {
 
+/// The share of the node's log budget that one partition's followers may keep in memory.
+inline constexpr std::size_t pinned_log_divisor = 4;
+
 class Follower {
  public:
   /// `copy` is the primary's own.
@@ -37,6 +40,7 @@ class Follower {
     bool may_build = false;  ///< The primary's own copy is known to be complete.
     Index replicated{};
     bool retain = false;
+    bool left_out = false;  ///< It is not to be brought in sync for now.
   };
   /// Sends what is due. The primary has no open entry.
   void advance(const StreamOptions& options);
@@ -46,7 +50,8 @@ class Follower {
   bool required() const { return in_sync_ || proposed_ || required_from_.has_value(); }
   bool has(Index index) const { return acked_ && *acked_ >= index; }
   std::optional<Index> acked() const { return acked_; }
-  bool leased() const { return view_.now < lease_until_; }
+  bool leased(Instant now) const { return now < lease_until_; }
+  bool leased() const { return leased(view_.now); }
   /// The entries after this one must stay in the log for it.
   std::optional<Index> needs_log_after() const;
 
@@ -59,13 +64,17 @@ class Follower {
   /// Every entry has been sent, so the next message finds it at the head.
   bool sent_everything() const { return caught_up() && sent_ == copy_.log().head().index; }
   /// It has everything that any reply has shown, and may be added to the in-sync set. That waits
-  /// for a tick, so that copies which are built close together share one change of the map.
+  /// for the next round, so that copies which are built close together share one change of the map.
   bool ready_to_add() const {
     return !in_sync_ && required_from_ && has(*required_from_) && leased() &&
-           view_.ticks > sealed_tick_;
+           transfers_.last_round() > sealed_tick_;
   }
-  /// Its node is about to stop, and has asked to be left out.
-  bool stopping() const { return peers_.stopping(id_); }
+  /// Its copy is being made, or waits its turn to be.
+  bool being_built() const { return !required() && state_ != State::probing && !full_; }
+  /// It is catching up, and would never get there if writes went on as they are.
+  bool falling_behind() const;
+  /// Forgets where it stands, so that the log need not keep anything for it.
+  void give_up() { probe_again(); }
   /// It is silent, stalled or beyond the reach of the log.
   bool failing() const;
 
@@ -84,6 +93,8 @@ class Follower {
   void probe(Rebuild rebuild);
   void rebuild();
   void stream(const StreamOptions& options);
+  std::size_t backlog() const { return copy_.log().bytes_after(*acked_); }
+  std::size_t small_backlog() const;
 
   const View& view_;
   Peers& peers_;
@@ -103,6 +114,10 @@ class Follower {
   /// While streaming, the last entry sent. While rebuilding, where the new copy will stand.
   Index sent_{};
   bool transferring_ = false;
+
+  /// While it catches up: the backlog beyond which writes wait. It shrinks as the copy gets on.
+  std::size_t allowed_backlog_ = 0;
+  Instant acked_at_;
 
   /// Set while it has yet to be sealed, which it may be once it has this entry.
   std::optional<Index> seal_at_;

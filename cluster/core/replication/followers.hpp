@@ -22,9 +22,9 @@ struct Followers : std::list<Follower> {
   }
 
   /// Whether no other copy can have been promoted.
-  bool leased() const {
+  bool leased(Instant now) const {
     return std::ranges::all_of(
-        *this, [](const Follower& each) { return !each.required() || each.leased(); });
+        *this, [&](const Follower& each) { return !each.required() || each.leased(now); });
   }
 };
 

@@ -1,9 +1,12 @@
 // This node's storage, with the rules for committing to it and the record of its first failure.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <optional>
 #include <string_view>
+#include <utility>
+#include <vector>
 
 #include "engine/storage.hpp"
 
@@ -12,8 +15,13 @@ namespace henge::cluster {
 class LocalStore {
  public:
   /// `close_entries` ends every open log entry, so that no write is committed without its position.
-  LocalStore(engine::Storage& storage, std::function<void()> close_entries)
-      : storage_(storage), close_entries_(std::move(close_entries)) {}
+  /// With `sync_always`, `wake` is called for a partition when its writes have been synced.
+  LocalStore(engine::Storage& storage, bool sync_always, std::function<void()> close_entries,
+             std::function<void(Partition)> wake)
+      : storage_(storage),
+        sync_always_(sync_always),
+        close_entries_(std::move(close_entries)),
+        wake_(std::move(wake)) {}
 
   engine::Storage& storage() const { return storage_; }
 
@@ -22,7 +30,20 @@ class LocalStore {
     close_entries_();
     if (failure_) return;
     if (const auto committed = storage_.commit(); !committed) fail(committed.error());
+    if (!written_.empty() && !failure_) start_sync();
   }
+
+  /// Whether a commit now would only wait for the sync after the one that is under way.
+  bool syncing() const { return synced_ < commits_; }
+
+  /// The partition has staged a write. Gives the number of the commit that will have it.
+  std::uint64_t note_write(Partition partition) {
+    if (!sync_always_) return 0;
+    written_.push_back(partition);
+    return commits_ + 1;
+  }
+  /// Whether that commit is as durable as the node promises, and so may be shown.
+  bool durable(std::uint64_t commit) const { return commit <= synced_; }
 
   /// Commits a note, and calls `then` once it is durable or the storage has failed.
   void save(std::string_view note, std::string_view value, std::function<void()> then) {
@@ -45,8 +66,23 @@ class LocalStore {
   void check_space() { space_low_ = storage_.space_low(); }
 
  private:
+  /// The next turns go on meanwhile, and share the sync after this one.
+  void start_sync() {
+    storage_.sync([this, commit = ++commits_,
+                   written = std::exchange(written_, {})](const Result<void>& synced) {
+      if (!synced) return fail(synced.error());
+      synced_ = std::max(synced_, commit);
+      for (const Partition partition : written) wake_(partition);
+    });
+  }
+
   engine::Storage& storage_;
+  const bool sync_always_;
   std::function<void()> close_entries_;
+  std::function<void(Partition)> wake_;
+  std::vector<Partition> written_;
+  std::uint64_t commits_ = 0;
+  std::uint64_t synced_ = 0;
   std::optional<Error> failure_;
   bool space_low_ = storage_.space_low();
 };

@@ -19,6 +19,7 @@ struct PendingReply {
   std::uint64_t ticket = 0;
   Instant deadline;
 
+  std::uint64_t source() const { return caller->source(ticket); }
   void send(std::string_view reply) const { caller->answer(ticket, reply); }
 
   /// Answers -UNCERTAIN if the request may have changed something, and -TRYAGAIN if not.

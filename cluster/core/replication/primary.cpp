@@ -5,19 +5,12 @@
 namespace henge::cluster {
 namespace {
 
-/// The share of the node's log budget that one partition's followers may pin.
-constexpr std::size_t pinned_log_divisor = 4;
-
 std::optional<Position> reported_position(const Follower& follower) {
   return follower.in_sync() && follower.report() ? follower.report()->position : std::nullopt;
 }
 
 bool reported_intact(const Follower& follower) {
   return reported_position(follower) && !follower.report()->suspect;
-}
-
-bool can_take_over(const Follower& follower) {
-  return follower.in_sync() && follower.caught_up() && !follower.failing() && !follower.stopping();
 }
 
 }  // namespace
@@ -113,11 +106,56 @@ void Primary::feed_followers() {
     retain = retain || !after;
   }
   // What no follower needs now is kept, as memory allows, for one that may come back.
-  if (!retain || log.budget().exceeded()) log.trim(needed_after);
-  throttled_ = log.bytes_after(needed_after) > log.budget().limit() / pinned_log_divisor;
+  log.trim(!retain || log.budget().exceeded() ? needed_after
+                                              : std::min(needed_after, log.spilled()));
+  limit_log(needed_after);
   for (Follower& each : followers_) {
-    each.advance({.may_build = reconciled_, .replicated = needed_after, .retain = retain});
+    each.advance({.may_build = reconciled_,
+                  .replicated = needed_after,
+                  .retain = retain,
+                  .left_out = leaves_out(each.id())});
+    throttled_ = throttled_ || each.falling_behind();
   }
+}
+
+/// Writes wait for a copy that replies wait for. What the others need goes to the disk.
+void Primary::limit_log(Index needed_after) {
+  Log& log = copy_.log();
+  const std::size_t limit = log.budget().limit() / pinned_log_divisor;
+  Index required_after = log.head().index;
+  for (const Follower& each : followers_) {
+    if (each.required())
+      required_after = std::min(required_after, each.needs_log_after().value_or(required_after));
+  }
+  throttled_ = log.bytes_after(required_after) > (log.budget().exceeded(2 * limit) ? 0 : limit);
+  const Index in_memory_after = std::max(needed_after, log.spilled());
+  LocalStore& store = copy_.store();
+  const bool spool_in_the_way = store.space_low() && log.spilled() > needed_after;
+  if (!spool_in_the_way) {
+    if (in_memory_after >= required_after) return;
+    const std::size_t spillable =
+        log.bytes_after(in_memory_after) - log.bytes_after(required_after);
+    if (spillable <= (log.budget().exceeded() ? limit / 8 : limit)) return;
+    log.trim(needed_after);
+    if (!store.space_low() && log.spill(required_after, store.storage())) return;
+  }
+  for (Follower& each : followers_) {
+    if (!each.required()) each.give_up();
+  }
+  log.trim(required_after);
+}
+
+bool Primary::leaves_out(MemberId holder) const {
+  if (peers_.stopping(holder)) return true;
+  if (!peers_.impaired(holder)) return false;
+  const std::size_t others =
+      assignment().secondaries.size() + (assignment().in_sync(holder) ? 0 : 1);
+  return others >= view_.map.settings.min_replicas;
+}
+
+bool Primary::can_take_over(const Follower& follower) const {
+  return follower.in_sync() && follower.caught_up() && !follower.failing() &&
+         !peers_.stopping(follower.id()) && !peers_.impaired(follower.id());
 }
 
 bool Primary::plan_is_built() const {
@@ -144,7 +182,12 @@ std::optional<MemberId> Primary::choose_successor(bool map_store_reachable) cons
   if (!map_store_reachable || !reconciled_) return std::nullopt;
   const MemberId wanted = assignment().wanted.front();
   if (wanted != view_.self && plan_is_built() && peers_.up(wanted)) return wanted;
-  if (!view_.stopping) return std::nullopt;
+  // The swap would wait for this node's own disk, so it first passes the keeper's job on.
+  const bool keeps_map_on_slow_disk = view_.impairment == Impairment::slow_disk &&
+                                      view_.map.has_sole_keeper() &&
+                                      view_.map.is_keeper(view_.self);
+  if (!view_.stopping && (view_.impairment == Impairment::none || keeps_map_on_slow_disk))
+    return std::nullopt;
   for (const Follower& each : followers_) {
     if (can_take_over(each) && peers_.up(each.id())) return each.id();
   }
@@ -166,8 +209,9 @@ bool Primary::should_drop(const Follower& follower) const {
     // One that lost power and cannot catch up will never be intact. Its copy is kept all the same.
     return report && (!report->position || (report->suspect && follower.failing()));
   }
-  // When both stop, each keeps its place, so that either can serve if it starts first.
-  return follower.failing() || (follower.stopping() && !view_.stopping) || can_spare(follower.id());
+  // When both ask to be left out, each keeps its place, so that either can go on first.
+  const bool is_sound = !view_.stopping && view_.impairment == Impairment::none;
+  return follower.failing() || (is_sound && leaves_out(follower.id())) || can_spare(follower.id());
 }
 
 bool Primary::wants_swap() const {
@@ -195,7 +239,7 @@ void Primary::propose(Assignment& next_assignment) {
   next_assignment.term = next(next_assignment.term);
   next_assignment.primary = *successor_;
   std::erase(next_assignment.secondaries, *successor_);
-  if (copy_.sealed() && !copy_.damaged() && !can_spare(view_.self) && !view_.stopping) {
+  if (copy_.sealed() && !copy_.damaged() && !can_spare(view_.self) && !leaves_out(view_.self)) {
     next_assignment.secondaries.push_back(view_.self);
   }
 }

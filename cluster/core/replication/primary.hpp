@@ -21,8 +21,12 @@ class Primary {
 
   /// Whether executor().run() may be called now. If not, the partition is woken when it may.
   bool serves(Access access) const {
-    return reconciled_ && !successor_ && followers_.leased() &&
+    return reconciled_ && !successor_ && followers_.leased(view_.now) &&
            !(throttled_ && changes_data(access));
+  }
+  /// Whether a read at `now` could be answered from what is stored, with no wait of any kind.
+  bool at_rest(Instant now) const {
+    return reconciled_ && !successor_ && followers_.leased(now) && drained() && copy_.durable();
   }
   Executor& executor() { return executor_; }
   const Executor& executor() const { return executor_; }
@@ -40,6 +44,7 @@ class Primary {
   /// compare.
   bool take_unconfirmed() { return std::exchange(unconfirmed_, false); }
   bool settled() const;
+  bool building() const { return std::ranges::any_of(followers_, &Follower::being_built); }
   /// Nothing is unanswered, and every in-sync copy has every write.
   bool drained() const { return executor_.idle() && followers_.have(copy_.log().head().index); }
   std::uint64_t lag() const;
@@ -54,6 +59,10 @@ class Primary {
   std::optional<MemberId> choose_successor(bool map_store_reachable) const;
   bool ready_when_blank() const { return copy_.sealed() && !copy_.suspect(); }
   bool plan_is_built() const;
+  bool can_take_over(const Follower& follower) const;
+  /// It is stopping, or is impaired and can be done without.
+  bool leaves_out(MemberId holder) const;
+  void limit_log(Index needed_after);
   bool can_spare(MemberId holder) const;
   bool ready_to_hand_over() const { return successor_ && (!reconciled_ || drained()); }
   bool should_drop(const Follower& follower) const;
@@ -71,7 +80,7 @@ class Primary {
   bool has_all_writes_ = false;
   bool reconciled_ = false;
   bool unconfirmed_ = false;
-  /// A copy that is being built would otherwise fall off the log.
+  /// Writes wait, as another copy is too far behind.
   bool throttled_ = false;
   /// Set while it has stopped in order to hand over.
   std::optional<MemberId> successor_;

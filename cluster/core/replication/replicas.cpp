@@ -59,8 +59,7 @@ void Replicas::begin_term(Slot& slot) {
   slot.secondary.reset();
   slot.copy.begin_term(assignment.term);
   if (!leads) {
-    slot.secondary.emplace(view_, peers_, transfers_, slot.copy,
-                           std::max(view_.config.failure_timeout, earlier_leases_end_ - view_.now));
+    slot.secondary.emplace(view_, peers_, transfers_, slot.copy, earlier_leases_end_);
   } else if (view_.running) {
     slot.primary.emplace(view_, peers_, transfers_, executors_, slot.copy);
   }
@@ -105,9 +104,10 @@ void Replicas::on(MemberId from, const Grant& grant) {
 
 std::vector<Lease> Replicas::grant_leases(MemberId to) {
   std::vector<Lease> leases;
+  const Duration length = peers_.lease_for(to);
   for (const Partition partition : secondary_for_[to]) {
     Slot& slot = slots_[raw(partition)];
-    if (slot.secondary && slot.secondary->grant_lease())
+    if (slot.secondary && slot.secondary->grant_lease(length))
       leases.push_back({partition, slot.copy.term()});
   }
   return leases;
@@ -191,8 +191,15 @@ bool Replicas::holds_copies() const {
       slots_, [](const Slot& slot) { return slot.copy.present() || slot.copy.busy(); });
 }
 
+bool Replicas::building() const {
+  return std::ranges::any_of(
+      slots_, [](const Slot& slot) { return slot.primary && slot.primary->building(); });
+}
+
 bool Replicas::can_hand_over() const {
-  const auto stays = [&](MemberId id) { return peers_.up(id) && !peers_.stopping(id); };
+  const auto stays = [&](MemberId id) {
+    return peers_.up(id) && !peers_.stopping(id) && !peers_.impaired(id);
+  };
   return std::ranges::any_of(view_.map.partitions, [&](const Assignment& holders) {
     // A wanted holder that has just restarted is about to catch up.
     if (holders.primary == view_.self) {

@@ -24,6 +24,12 @@ class Replicas {
     return role ? &*role : nullptr;
   }
 
+  /// Primary::at_rest(), if this node is the primary.
+  bool at_rest(Partition partition, Instant now) const {
+    const auto& role = slots_[raw(partition)].primary;
+    return role && role->at_rest(now);
+  }
+
   /// Call close_entries() before the map changes.
   void on_newer_map();
   void on_link_change(MemberId peer);
@@ -42,6 +48,7 @@ class Replicas {
   bool serving() const;
   bool drained() const;
   bool holds_copies() const;
+  bool building() const;
   /// It is in sync for some partition that another member could go on with, once told to.
   bool can_hand_over() const;
   /// With `all` false, it leaves out the copies that are intact and in sync.

@@ -8,16 +8,18 @@
 namespace henge::cluster {
 
 Secondary::Secondary(const View& view, Peers& peers, TransferScheduler& transfers, Copy& copy,
-                     Duration lease)
+                     Instant granted_until)
     : view_(view),
       peers_(peers),
       transfers_(transfers),
       copy_(copy),
       primary_(assignment().primary),
-      granted_until_(view.now + lease) {}
+      granted_until_(granted_until),
+      granted_at_(view.now) {}
 
 void Secondary::on(const Probe& probe) {
   probe_ = probe;
+  unacknowledged_.clear();
   seal_.reset();
   if (probe.rebuild == Rebuild::no) return;
   rebuild_ = probe.rebuild;
@@ -35,7 +37,16 @@ void Secondary::on(const Append& append) {
   log.append(append.term, std::string(append.effects));
   copy_.store().storage().set_position(copy_.partition(), log.head());
   if (!append.retain) log.trim(append.replicated);
-  send(Ack{log.head().index});
+  copy_.note_write();
+  unacknowledged_.emplace_back(copy_.last_commit(), log.head().index);
+}
+
+void Secondary::acknowledge() {
+  const auto durable = [&](const auto& entry) { return copy_.store().durable(entry.first); };
+  const auto end = std::ranges::find_if_not(unacknowledged_, durable);
+  if (end == unacknowledged_.begin()) return;
+  send(Ack{std::prev(end)->second});
+  unacknowledged_.erase(unacknowledged_.begin(), end);
 }
 
 void Secondary::on(const Seal& seal) {
@@ -57,16 +68,19 @@ void Secondary::on(const DigestRequest& request) {
       });
 }
 
-bool Secondary::grant_lease() {
+bool Secondary::grant_lease(Duration length) {
   if (!view_.running || asked_for_promotion_ || !needed()) return false;
-  granted_until_ = std::max(granted_until_, view_.now + view_.config.failure_timeout);
+  granted_until_ = std::max(granted_until_, view_.now + length);
+  granted_at_ = view_.now;
   return true;
 }
 
 bool Secondary::advance() {
   if (!view_.running) return false;
   if (!copy_.store().space_low()) refused_for_space_ = false;
-  if (copy_.log().budget().exceeded()) copy_.log().trim(copy_.log().head().index);
+  acknowledge();
+  Log& log = copy_.log();
+  log.trim(log.budget().exceeded() ? log.head().index : log.spilled());
   if (!copy_.busy()) start_slow_work();
   if (!copy_.busy() && !copy_.has_download() && rebuild_ == Rebuild::no) answer_primary();
   return due_for_promotion();
@@ -112,23 +126,35 @@ void Secondary::start_slow_work() {
 
 void Secondary::answer_primary() {
   // A primary of the first release would take it back in, and hand the partition back.
-  if (view_.stopping && !in_sync()) return;
+  const bool can_be_spared = view_.impairment != Impairment::none &&
+                             peers_.health(primary_) == nullptr &&
+                             assignment().secondaries.size() + 1 >= view_.map.settings.min_replicas;
+  if ((view_.stopping || can_be_spared) && !in_sync()) return;
   if (seal_) send(Sealed{seal_->round});
   seal_.reset();
-  if (!probe_ || asked_for_promotion_) return;
+  // Its position counts as an acknowledgement.
+  if (!probe_ || asked_for_promotion_ || !copy_.durable()) return;
+  const Duration lease = peers_.lease_for(primary_);
   send(CopyReport{.round = probe_->round,
                   .asked_at = probe_->sent_at,
-                  .lease = grant_lease() ? view_.config.failure_timeout : Duration::zero(),
+                  .lease = grant_lease(lease) ? lease : Duration::zero(),
                   .position = usable() ? std::optional(copy_.log().head()) : std::nullopt,
                   .suspect = copy_.suspect(),
                   .full = full()});
   probe_.reset();
 }
 
+/// Only the lease makes a promotion safe. The longer wait keeps it from being needless.
+bool Secondary::primary_has_failed() const {
+  if (view_.now < granted_until_ || !copy_.present()) return false;
+  const Duration timeout = view_.config.failure_timeout;
+  const Duration waited = view_.now - std::max(granted_at_, peers_.excused_until(primary_));
+  if (view_.deferring) return waited >= deferral_factor * timeout;
+  return waited >= timeout || (waited >= timeout / 4 && peers_.down(primary_));
+}
+
 bool Secondary::due_for_promotion() const {
-  const bool lease_over = view_.now >= granted_until_;
-  return lease_over && view_.running && in_sync() && usable() && !copy_.suspect() &&
-         view_.now >= view_.awake_since + view_.config.failure_timeout;
+  return primary_has_failed() && view_.running && in_sync() && usable() && !copy_.suspect();
 }
 
 void Secondary::propose(Assignment& next_assignment) {

@@ -3,6 +3,8 @@
 #pragma once
 
 #include <optional>
+#include <utility>
+#include <vector>
 
 #include "cluster/core/peers/peers.hpp"
 #include "cluster/core/replication/copy.hpp"
@@ -11,9 +13,9 @@ namespace henge::cluster {
 
 class Secondary {
  public:
-  /// `lease` is the longest that this node may have granted without remembering it.
+  /// Until `granted_until`, a lease from before this node started may still run.
   Secondary(const View& view, Peers& peers, TransferScheduler& transfers, Copy& copy,
-            Duration lease);
+            Instant granted_until);
 
   void on(const Probe& probe);
   void on(const Append& append);
@@ -22,8 +24,8 @@ class Secondary {
   void on_newer_map() { asked_for_promotion_ = false; }
   void on_damage() { send(Refusal{}); }
 
-  /// Promises not to seek promotion for a failure timeout, if it can.
-  bool grant_lease();
+  /// Promises not to seek promotion for that long, if it can.
+  bool grant_lease(Duration length);
 
   /// Acts on what has happened. Returns whether it has a change for the map.
   bool advance();
@@ -40,10 +42,12 @@ class Secondary {
     return copy_.present() && !copy_.outdated() && !copy_.damaged() && !rejected_;
   }
   bool full() const { return copy_.store().space_low() && (refused_for_space_ || !in_sync()); }
+  bool primary_has_failed() const;
   bool due_for_promotion() const;
   bool should_drop() const;
 
   void start_slow_work();
+  void acknowledge();
   void answer_primary();
   void send(const Replication::Body& body);
 
@@ -53,6 +57,9 @@ class Secondary {
   Copy& copy_;
   MemberId primary_;
   Instant granted_until_;
+  Instant granted_at_;
+  /// The entries to acknowledge, each once that commit is durable.
+  std::vector<std::pair<std::uint64_t, Index>> unacknowledged_;
   /// Until a newer map shows the outcome, the promotion may still happen.
   bool asked_for_promotion_ = false;
   bool refused_for_space_ = false;

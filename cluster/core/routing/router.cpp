@@ -15,11 +15,28 @@ constexpr int return_trip_divisor = 10;
 /// Serial numbers start anywhere in this range, so that a reply meant for an earlier run of this
 /// node matches nothing, and never wrap.
 constexpr std::uint64_t serial_range = std::uint64_t{1} << 50;
+/// A peer tells its clients apart by this many tags. Two that share one only wait for each other.
+constexpr std::uint64_t source_tags = 256;
+/// Above the id of any client of this node's.
+constexpr unsigned origin_shift = 48;
+
+/// A read of more than this waits until there is memory for its reply.
+constexpr std::size_t large_reply_bytes = std::size_t{64} << 10;
+constexpr std::size_t max_reply_backlog = std::size_t{8} << 20;
 
 }  // namespace
 
 void Router::Origin::answer(std::uint64_t ticket, std::string_view reply) {
   peers.send(id, Lane::data, ForwardReply{ticket, reply});
+}
+
+Room Router::Origin::room_for(std::uint64_t /*ticket*/) {
+  const bool fits = peers.find(id) == nullptr || peers.backlog(id, Lane::data) <= max_reply_backlog;
+  return fits ? Room::enough : Room::none;
+}
+
+std::uint64_t Router::Origin::source(std::uint64_t ticket) const {
+  return number << origin_shift | (names_sources ? ticket / max_partitions % source_tags : 0);
 }
 
 Router::Router(const View& view, Peers& peers, Replicas& replicas, engine::Storage& storage,
@@ -35,7 +52,7 @@ Router::Router(const View& view, Peers& peers, Replicas& replicas, engine::Stora
       last_serial_(view.config.seed % serial_range) {}
 
 Router::Origin& Router::origin(MemberId id) {
-  return origins_.try_emplace(id, peers_, id).first->second;
+  return origins_.try_emplace(id, peers_, id, origins_.size() + 1).first->second;
 }
 
 void Router::submit(const Request& request, Caller& caller, std::uint64_t ticket) {
@@ -55,6 +72,7 @@ bool Router::on(MemberId from, const Forward& forward) {
     return false;
   }
   Origin& sender = origin(from);
+  sender.names_sources = peers_.speaks_protocol_2(from, Lane::data);
   const Assignment& assignment = view_.map[forward.partition];
   if (forward.term != assignment.term || assignment.primary != view_.self) {
     reject_stale_term(sender, forward.id);
@@ -65,9 +83,11 @@ bool Router::on(MemberId from, const Forward& forward) {
       std::clamp(forward.timeout, Duration::zero(), Duration(std::chrono::hours(1)));
   const PendingReply reply_to{&sender, forward.id, view_.now + timeout};
   const Access access = commands::true_access(forward.access, unpacked_);
+  Request request{forward.partition, access, forward.resp3, unpacked_};
+  check_in_advance(request);
   if (peers_.backlog(from, Lane::data) > budgets_.queues.limit()) {
     reply_to.fail(counters_, false, "too many replies are on their way between two nodes");
-  } else if (!run_at_once({forward.partition, access, forward.resp3, unpacked_}, reply_to)) {
+  } else if (!run_at_once(request, reply_to)) {
     enqueue(forward.partition,
             {0, access, forward.resp3, std::string(forward.arguments), reply_to, &sender});
   }
@@ -76,21 +96,39 @@ bool Router::on(MemberId from, const Forward& forward) {
 
 bool Router::may_run(const Primary& primary, Access access) const {
   const bool secondaries_lag = budgets_.logs.exceeded(budgets_.queues.limit());
-  return primary.serves(access) && !primary.executor().clearing() && !budgets_.turn.exceeded() &&
-         !(secondaries_lag && changes_data(access));
+  return primary.serves(access) && view_.clock_compared && !primary.executor().clearing() &&
+         !budgets_.turn.exceeded() && !(secondaries_lag && changes_data(access));
 }
 
-bool Router::run_at_once(const Request& request, const PendingReply& reply_to) {
+bool Router::run_at_once(Request request, const PendingReply& reply_to) {
   Primary* primary = replicas_.primary(request.partition);
   const Route& route = routes_[raw(request.partition)];
   // The usual case spares each request a cache miss in the routes.
-  const bool first_in_line = idle() || (route.waiting.empty() && route.sent.empty());
+  const auto from_same_source = [&](const Pending& pending) {
+    return pending.reply_to.source() == reply_to.source();
+  };
+  const bool first_in_line = idle() || (route.waiting.empty() && route.sent.empty() &&
+                                        std::ranges::none_of(route.parked, from_same_source));
   if (primary == nullptr || !first_in_line || !may_run(*primary, request.access) ||
       budgets_.queues.exceeded()) {
     return false;
   }
+  const auto bytes = primary->executor().bytes_in_memory(request);
+  if (!bytes || room_for(request.access, *bytes, reply_to) != Room::enough) return false;
   primary->executor().run(request, reply_to);
   return true;
+}
+
+/// Clients that are slow to read must not make others fail.
+Room Router::room_for(Access access, std::size_t bytes, const PendingReply& reply_to) const {
+  const bool need_not_wait = access != Access::read || bytes <= large_reply_bytes ||
+                             reply_to.deadline - view_.now < view_.config.request_timeout / 2;
+  return need_not_wait ? Room::enough : reply_to.caller->room_for(reply_to.ticket);
+}
+
+void Router::look_for_room() {
+  for (const Partition partition : short_of_room_) wake_list_.wake(partition);
+  short_of_room_.clear();
 }
 
 void Router::enqueue(Partition partition, Pending pending) {
@@ -111,31 +149,77 @@ bool Router::unpack(std::string_view arguments) {
 
 void Router::advance(Partition partition) {
   Route& route = routes_[raw(partition)];
-  if (route.waiting.empty()) return;
+  if (route.waiting.empty() && route.parked.empty()) return;
   if (route.sent.empty()) route.closed = false;
 
+  Primary* primary = replicas_.primary(partition);
+  if (primary == nullptr || !primary->serves(Access::read)) unpark(route);
   if (view_.map[partition].primary != view_.self) {
     forward_waiting(partition, route);
-  } else if (Primary* primary = replicas_.primary(partition); primary != nullptr && !route.closed) {
-    while (!route.waiting.empty() && may_run(*primary, route.waiting.front().access)) {
-      const Pending pending = std::move(route.waiting.front());
-      route.waiting.pop_front();
-      forget(pending);
-      if (budgets_.queues.exceeded()) {
-        pending.reply_to.fail(counters_, false, "too many replies are waiting");
-      } else if (unpack(pending.arguments)) {
-        primary->executor().run({partition, pending.access, pending.resp3, unpacked_},
-                                pending.reply_to);
-      }
-    }
+  } else if (primary != nullptr && !route.closed) {
+    run_here(partition, route, *primary);
   }
 
   if (route.waiting.empty()) return;
-  if (const auto awaited = awaited_member(view_, peers_, partition)) {
+  // A member that has only hung up may be restarting, and is worth the usual wait.
+  const auto awaited = awaited_member(view_, peers_, partition);
+  if (awaited &&
+      (peers_.silence(*awaited) >= view_.config.failure_timeout || !peers_.down(*awaited))) {
     const std::string reason =
         fmt::format("it waits for {}, which is down", view_.map.name_of(*awaited));
     for (const Pending& pending : route.waiting) fail(partition, pending, false, reason);
     route.waiting.clear();
+  }
+}
+
+void Router::run_here(Partition partition, Route& route, Primary& primary) {
+  held_sources_.clear();
+  auto each = route.parked.begin();
+  // Requests that wait are parked one by one, so that each finds the writes of those before it.
+  while (may_run(primary, Access::read) && (each != route.parked.end() || !route.waiting.empty())) {
+    if (each == route.parked.end()) {
+      each = route.parked.insert(each, std::move(route.waiting.front()));
+      route.waiting.pop_front();
+    }
+    each = try_to_run(partition, *each, primary) ? route.parked.erase(each) : std::next(each);
+  }
+}
+
+bool Router::try_to_run(Partition partition, Pending& pending, Primary& primary) {
+  Executor& executor = primary.executor();
+  const auto request = [&] {
+    unpack(pending.arguments);
+    return Request{partition, pending.access, pending.resp3, unpacked_};
+  };
+  if (!pending.reads) pending.reads = executor.start_reads(request());
+  const std::uint64_t source = pending.reply_to.source();
+  auto held = std::ranges::find_if(held_sources_, [&](auto each) { return each.first == source; });
+  if (held == held_sources_.end()) {
+    const bool ready = pending.reads->missing == 0 && may_run(primary, pending.access);
+    const Room room =
+        ready ? room_for(pending.access, pending.reads->bytes, pending.reply_to) : Room::none;
+    if (ready && room != Room::enough) short_of_room_.push_back(partition);
+    if (room != Room::enough) held = held_sources_.emplace(held, source, room == Room::coming);
+  }
+  if (held != held_sources_.end()) {
+    if (held->second) pending.reply_to.deadline = view_.now + view_.config.request_timeout;
+    return false;
+  }
+  forget(pending);
+  if (budgets_.queues.exceeded()) {
+    pending.reply_to.fail(counters_, false, "too many replies are waiting");
+  } else if (pending.reads->failure) {
+    executor.fail_to_read(pending.reply_to, *pending.reads->failure);
+  } else {
+    executor.run(request(), pending.reply_to);
+  }
+  return true;
+}
+
+void Router::unpark(Route& route) {
+  for (; !route.parked.empty(); route.parked.pop_back()) {
+    route.parked.back().reads.reset();
+    route.waiting.push_front(std::move(route.parked.back()));
   }
 }
 
@@ -152,7 +236,8 @@ void Router::forward_waiting(Partition partition, Route& route) {
       continue;
     }
     const Access access = pending.access == Access::clear ? Access::scan : pending.access;
-    pending.id = ++last_serial_ * max_partitions + raw(partition);
+    const std::uint64_t tag = pending.reply_to.source() % source_tags;
+    pending.id = (++last_serial_ * source_tags + tag) * max_partitions + raw(partition);
     peers_.send(primary, Lane::data,
                 Forward{pending.id, partition, route.term, access, pending.resp3, timeout,
                         pending.arguments});
@@ -210,6 +295,7 @@ void Router::on_newer_map() {
     route.term = view_.map.partitions[number].term;
     route.term_since = view_.map.version;
     route.closed = !route.sent.empty();
+    unpark(route);
     std::erase_if(route.waiting, [&](const Pending& pending) {
       if (pending.origin == nullptr) return false;
       reject_stale_term(*pending.origin, pending.reply_to.ticket);
@@ -234,11 +320,13 @@ void Router::on_link_change(MemberId peer) {
       }
     }
     // The peer has given these up, and may send its later requests anew.
-    std::erase_if(route.waiting, [&](const Pending& pending) {
+    const auto given_up = [&](const Pending& pending) {
       if (pending.origin == nullptr || pending.origin->id != peer) return false;
       forget(pending);
       return true;
-    });
+    };
+    route.parked.remove_if(given_up);
+    std::erase_if(route.waiting, given_up);
   }
 }
 
@@ -260,11 +348,14 @@ void Router::expire(Partition partition, Instant deadline, std::string_view reas
   while (!route.sent.empty() && route.sent.front().reply_to.deadline <= deadline) {
     fail(partition, take_sent(route, route.sent.begin()), true, reason);
   }
-  std::erase_if(route.waiting, [&](const Pending& pending) {
+  const auto expired = [&](const Pending& pending) {
     if (pending.reply_to.deadline > deadline) return false;
-    fail(partition, pending, false, reason);
+    const bool reading = pending.reads && pending.reads->missing > 0 && !stopped_;
+    fail(partition, pending, false, reading ? "the disk did not answer in time" : reason);
     return true;
-  });
+  };
+  route.parked.remove_if(expired);
+  std::erase_if(route.waiting, expired);
 }
 
 void Router::fail(Partition partition, const Pending& pending, bool sent, std::string_view reason) {

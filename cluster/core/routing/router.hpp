@@ -3,10 +3,15 @@
 //
 // A forwarded request names a term, and runs in that term or comes back. Requests go to a new
 // primary only when all that went to the old one are settled, so none can overtake another.
+//
+// On the primary, a request that would wait for the disk, for memory or for a slow copy is parked.
+// Only later requests from its own source wait behind it.
 #pragma once
 
 #include <deque>
+#include <list>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -22,6 +27,7 @@ class Router final : public Gateway {
 
   void submit(const Request& request, Caller& caller, std::uint64_t ticket) override;
   std::uint32_t partitions() const override { return view_.map.settings.partitions; }
+  bool crowded() const override { return budgets_.queues.used() > view_.config.crowded_bytes; }
   void prefetch(std::uint64_t hash) override { storage_.prefetch(hash); }
 
   /// False if the request is malformed.
@@ -31,6 +37,8 @@ class Router final : public Gateway {
   /// What was sent on the old data link will not be answered.
   void on_link_change(MemberId peer);
   void tick();
+  /// Wakes the partitions whose requests wait for memory, in case there is some now.
+  void look_for_room();
 
   /// Runs or forwards the partition's waiting requests, as far as it can.
   void advance(Partition partition);
@@ -42,11 +50,16 @@ class Router final : public Gateway {
  private:
   /// Answers the requests that one peer forwards.
   struct Origin final : Caller {
-    Origin(Peers& all_peers, MemberId peer) : peers(all_peers), id(peer) {}
+    Origin(Peers& all_peers, MemberId peer, std::uint64_t its_number)
+        : peers(all_peers), id(peer), number(its_number) {}
     void answer(std::uint64_t ticket, std::string_view reply) override;
+    Room room_for(std::uint64_t ticket) override;
+    std::uint64_t source(std::uint64_t ticket) const override;
 
     Peers& peers;
     MemberId id;
+    std::uint64_t number;  ///< From 1 on.
+    bool names_sources = false;
     std::size_t awaited = 0;  ///< The other way round: requests that went to this peer.
   };
 
@@ -58,8 +71,9 @@ class Router final : public Gateway {
     PendingReply reply_to;
     Origin* origin = nullptr;  ///< Null for a request of this node's own clients.
     /// New each time it is sent, so that no late reply to an earlier try is taken for this one's.
-    /// Its low bits are the partition.
+    /// Its low bits are the partition, and from protocol 2 on the next ones stand for its source.
     std::uint64_t id = 0;
+    std::shared_ptr<const Executor::Reads> reads;  ///< While it is parked.
   };
 
   struct Route {
@@ -68,6 +82,7 @@ class Router final : public Gateway {
     Version term_since;
     std::deque<Pending> waiting;
     std::deque<Pending> sent;
+    std::list<Pending> parked;  ///< Each is older than all that wait.
     Origin* target = nullptr;
     /// Nothing more may follow what has been sent.
     bool closed = false;
@@ -76,7 +91,12 @@ class Router final : public Gateway {
 
   Origin& origin(MemberId id);
   bool may_run(const Primary& primary, Access access) const;
-  bool run_at_once(const Request& request, const PendingReply& reply_to);
+  bool run_at_once(Request request, const PendingReply& reply_to);
+  Room room_for(Access access, std::size_t bytes, const PendingReply& reply_to) const;
+  void run_here(Partition partition, Route& route, Primary& primary);
+  /// False if it is to stay parked.
+  bool try_to_run(Partition partition, Pending& pending, Primary& primary);
+  static void unpark(Route& route);
   void enqueue(Partition partition, Pending pending);
   bool unpack(std::string_view arguments);
   void forward_waiting(Partition partition, Route& route);
@@ -97,6 +117,9 @@ class Router final : public Gateway {
   std::vector<Route> routes_;
   std::map<MemberId, Origin> origins_;
   std::vector<std::string_view> unpacked_;
+  /// The sources that have a request parked, each with whether that waits for Room::coming.
+  std::vector<std::pair<std::uint64_t, bool>> held_sources_;
+  std::vector<Partition> short_of_room_;
   std::uint64_t last_serial_;
   std::size_t pending_ = 0;
   bool stopped_ = false;

@@ -32,6 +32,7 @@ class Job final : private Caller {
  public:
   Job(ClientState& client, std::unique_ptr<Operation> operation)
       : client_(client), operation_(std::move(operation)), resp3_(client.resp3) {}
+  ~Job() { client_.sessions.forget(this); }
   Job(const Job&) = delete;
   Job& operator=(const Job&) = delete;
 
@@ -59,6 +60,10 @@ class Job final : private Caller {
  private:
   std::uint64_t await_answer(bool writes);
   void answer(std::uint64_t ticket, std::string_view reply) override;
+  std::uint64_t source(std::uint64_t /*ticket*/) const override { return client_.id; }
+  Room room_for(std::uint64_t /*ticket*/) override {
+    return client_.in_process() || client_.ended ? Room::enough : client_.sessions.room_for(this);
+  }
 
   ClientState& client_;
   std::unique_ptr<Operation> operation_;

@@ -43,6 +43,16 @@ class Latencies {
     histogram.counts[std::ranges::lower_bound(bounds, taken.count()) - bounds.begin()] +=
         sample.stands_for;
     histogram.total += taken * sample.stands_for;
+    if (sample.kind == Kind::other) return;
+    recent_total_ += taken * sample.stands_for;
+    recent_count_ += sample.stands_for;
+  }
+
+  /// Of the reads and writes since the last call. 0 if there were none.
+  Duration take_mean() {
+    const auto count = static_cast<Duration::rep>(std::exchange(recent_count_, 0));
+    const Duration total = std::exchange(recent_total_, {});
+    return count == 0 ? total : total / count;
   }
 
   /// Sets the rate of sampling from how far the count of all commands has risen since the last
@@ -66,6 +76,8 @@ class Latencies {
 
   OfKind& of(Kind kind) { return kinds_[static_cast<std::size_t>(kind)]; }
 
+  Duration recent_total_{};
+  std::uint64_t recent_count_ = 0;
   std::uint64_t stride_ = 1;
   std::uint64_t commands_at_tick_ = 0;
   std::array<OfKind, 3> kinds_;

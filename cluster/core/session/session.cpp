@@ -208,6 +208,7 @@ class Session::Parts final : public ClientState, private Caller {
   bool has_room() const {
     if (ended || quitting_ || barrier_) return false;
     if (outbox_.outstanding() >= window_ || submitted_bytes_ > window_bytes) return false;
+    if (submitted_bytes_ > Sessions::allowance_bytes && gateway->crowded()) return false;
     return outbox_.bytes() <= Sessions::allowance_bytes ||
            (authenticated && !sessions.over_budget());
   }
@@ -220,7 +221,9 @@ class Session::Parts final : public ClientState, private Caller {
                                    : session::sole_partition(command, arguments, partitions_);
     if (partition) {
       ++requests_;
-      gateway->submit({*partition, command.access, resp3, arguments}, *this, outbox_.reserve());
+      gateway->submit(
+          {*partition, command.access, resp3, arguments, one_key ? &command : nullptr, key}, *this,
+          outbox_.reserve());
     } else if (command.merge == commands::Merge::never) {
       return net::write_error(scratch_, commands::cross_slot);
     } else {
@@ -311,6 +314,15 @@ class Session::Parts final : public ClientState, private Caller {
   void answer(std::uint64_t ticket, std::string_view reply) override {
     --requests_;
     deliver(ticket, reply);
+  }
+
+  std::uint64_t source(std::uint64_t /*ticket*/) const override { return id; }
+
+  /// The reply that all its others wait behind is never held up, unless it has some to write.
+  Room room_for(std::uint64_t ticket) override {
+    const bool is_next =
+        !outbox_.ready() && outbox_.next_ticket() - outbox_.outstanding() == ticket;
+    return in_process() || ended || is_next ? Room::enough : sessions.room();
   }
 
   net::Reply* value_of(std::uint64_t ticket) override {

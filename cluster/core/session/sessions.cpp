@@ -14,6 +14,9 @@ constexpr std::chrono::seconds time_to_authenticate{5};
 /// How long a client may read nothing while the node is over its budget for unsent replies.
 constexpr std::chrono::seconds time_to_read{10};
 
+/// Clients that have read nothing for this long are not about to make room.
+constexpr std::chrono::seconds time_to_free{1};
+
 /// The budget is a quarter of the node's memory, and at least this.
 constexpr std::size_t min_unsent_budget = std::size_t{32} << 20;
 /// Replies to commands that were already taken can exceed the budget. This much more fits the
@@ -74,6 +77,7 @@ void Sessions::leave(ClientState& client) {
 
 void Sessions::update(ClientState& client, std::size_t unsent_bytes, std::size_t held_bytes) {
   const bool grows = held_bytes > client.held_bytes;
+  if (unsent_bytes < client.unsent_bytes) freed_at_ = host_.now();
   unsent_bytes_ += unsent_bytes - client.unsent_bytes;
   held_bytes_ += held_bytes - client.held_bytes;
   client.unsent_bytes = unsent_bytes;
@@ -88,6 +92,17 @@ void Sessions::update(ClientState& client, std::size_t unsent_bytes, std::size_t
   if (droppable_bytes(largest) == 0) return;
   abort(*largest.second,
         fmt::format("it holds the most memory, and the limit for all is {} MiB", limit >> 20));
+}
+
+Room Sessions::room() const {
+  if (held_bytes_ <= unsent_budget_) return Room::enough;
+  return host_.now() - freed_at_ < time_to_free ? Room::coming : Room::none;
+}
+
+Room Sessions::room_for(const void* job) {
+  const Room for_any = room();
+  if (for_any != Room::enough && favoured_ == nullptr && !over_budget()) favoured_ = job;
+  return favoured_ == job ? Room::enough : for_any;
 }
 
 void Sessions::abort(ClientState& client, std::string_view reason) {

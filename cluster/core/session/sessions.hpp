@@ -107,6 +107,9 @@ class Sessions {
 
   /// Commands that clients have sent since the node started.
   std::uint64_t commands() const { return commands_; }
+  /// For those that were answered without a session.
+  void count_commands(std::uint64_t count) { commands_ += count; }
+  void set_password(std::string password) { options_.password = std::move(password); }
   Latencies& latencies() { return latencies_; }
 
   // The rest is for sessions.
@@ -122,6 +125,14 @@ class Sessions {
   /// Sessions beyond their allowance must take no more commands until their clients read.
   bool over_budget() const { return unsent_bytes_ > unsent_budget_; }
   void count_command() { ++commands_; }
+  /// By what the clients hold, all together.
+  Room room() const;
+  /// The same for a command that gathers its reply in pieces. One at a time may go on regardless,
+  /// or several could each hold part of the budget, and wait for the rest.
+  Room room_for(const void* job);
+  void forget(const void* job) {
+    if (favoured_ == job) favoured_ = nullptr;
+  }
 
   const std::map<std::uint64_t, ClientState*>& clients() const { return clients_; }
   const Options& options() const { return options_; }
@@ -142,6 +153,8 @@ class Sessions {
   Latencies latencies_;
   std::size_t unsent_bytes_ = 0;
   std::size_t held_bytes_ = 0;
+  Instant freed_at_;  ///< When a client last took some of the replies that count.
+  const void* favoured_ = nullptr;
 };
 
 }  // namespace henge::cluster

@@ -15,12 +15,12 @@ class Embedded::Caller final : public SessionOwner {
  public:
   void output_ready() override {
     has_output = true;
-    woken.notify_one();
+    if (waiting) woken.notify_one();
   }
 
   void resume_needed() override {
     may_resume = true;
-    woken.notify_one();
+    if (waiting) woken.notify_one();
   }
 
   /// The replies are in place already, so the output is empty.
@@ -31,7 +31,8 @@ class Embedded::Caller final : public SessionOwner {
     session->take_output(output);
   }
 
-  std::condition_variable woken;
+  std::condition_variable_any woken;
+  bool waiting = false;
   bool has_output = false;
   bool may_resume = false;
 };
@@ -42,6 +43,9 @@ Embedded::~Embedded() = default;
 
 Result<void> Embedded::call(std::span<const net::Arguments> commands,
                             std::span<net::Reply> replies) {
+  const bool is_get = commands.size() == 1 && commands[0].size() == 2 && commands[0][0] == "GET";
+  if (is_get && shared_.peek(commands[0][1], replies[0])) return {};
+
   // Declared first, as it must outlive a turn that ends in an exception.
   std::unique_ptr<Caller> caller;
   std::optional<SharedCore::Turn> turn(std::in_place, shared_);
@@ -96,7 +100,9 @@ bool Embedded::run(SharedCore::Turn& turn, Caller& caller,
 
   const bool done = session->idle() && (commands.empty() || !shared_.is_open());
   if (done || submitted == max_commands_per_turn) return true;
+  caller.waiting = true;
   while (!caller.has_output && !caller.may_resume) turn.wait(caller.woken);
+  caller.waiting = false;
   if (session) caller.acknowledge_output();
   return session.has_value();
 }

@@ -1,4 +1,5 @@
-// Commands from this process: each call takes a turn on its caller's thread.
+// Commands from this process: each call takes a turn on its caller's thread, but for a GET of a
+// cached key, which needs none.
 #pragma once
 
 #include <memory>

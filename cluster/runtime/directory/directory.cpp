@@ -45,6 +45,7 @@ Result<void> Directory::open_storage() {
            [log = options_.log](std::string_view message) {
              if (log) log(LogLevel::warning, message);
            },
+       .trusts_clock = false,
        .scrub_interval = options_.scrub_interval,
        .scrub_limit = options_.scrub_limit,
        .is_replicated = is_replicated});

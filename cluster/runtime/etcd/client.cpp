@@ -150,6 +150,19 @@ net::Task<Replacement> Client::replace(const std::string& key, const Value& expe
   co_return replacement;
 }
 
+/// etcd checks the quota and the permissions for a write even if its condition fails.
+net::Task<> Client::try_writing(const std::string& key) {
+  const std::string request =
+      fmt::format(R"({{"compare":[{{"key":"{0}","result":"EQUAL",{1}}}],)"
+                  R"("success":[{{"request_put":{{"key":"{0}","value":"{0}"}}}}]}})",
+                  net::to_base64(key), is_at("-1"));
+  co_await transact(request);
+}
+
+void Client::set_password(const std::string& password) {
+  for (const auto& endpoint : endpoints_) endpoint->set_password(password);
+}
+
 net::Task<> Client::watch(const std::string& key, std::function<void(const Value&)> take) {
   const std::string request =
       fmt::format(R"({{"create_request":{{"key":"{}"}}}})", net::to_base64(key));

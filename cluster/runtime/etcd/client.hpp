@@ -39,6 +39,11 @@ class Client {
   net::Task<Replacement> replace(const std::string& key, const Value& expected,
                                  const std::string& value);
 
+  /// Fails as a write of the key would, for lack of room or permission. It changes nothing.
+  net::Task<> try_writing(const std::string& key);
+  /// For the logins from now on.
+  void set_password(const std::string& password);
+
   /// Gives `take` each later value, and first nothing once the watch is in place, until it fails.
   /// It starts from the present, which no compaction can take away: read the key to close the gap.
   net::Task<> watch(const std::string& key, std::function<void(const Value&)> take);

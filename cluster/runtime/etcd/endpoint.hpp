@@ -27,6 +27,7 @@ class Endpoint {
   Endpoint(net::Loop& loop, std::string url, EtcdCredentials credentials);
 
   const std::string& url() const { return url_; }
+  void set_password(const std::string& password) { credentials_.password = password; }
 
   /// Adds to `sent` each time that the request goes out and may take effect.
   net::Task<boost::json::value> call(std::string_view path, std::string_view request,

@@ -102,6 +102,15 @@ bool EtcdStore::reachable() const {
   return key_ && key_->usable();
 }
 
+std::string EtcdStore::trouble() const {
+  return key_ ? key_->trouble() : std::string();
+}
+
+void EtcdStore::set_password(const std::string& password) {
+  credentials_.password = password;
+  if (key_) loop_->post([key = key_, password] { key->set_password(password); });
+}
+
 void EtcdStore::stop() {
   if (loop_) loop_->stop();
 }

@@ -40,12 +40,14 @@ class EtcdStore final : public cluster::MapStore {
   void swap(const cluster::ClusterMap& base, const cluster::ClusterMap& next_map,
             Done done) override;
   bool reachable() const override;
+  std::string trouble() const override;
+  void set_password(const std::string& password);
   void stop();
 
  private:
   std::shared_ptr<MapKey> open(const cluster::ClusterMap& map, cluster::MemberId self);
 
-  const EtcdCredentials credentials_;
+  EtcdCredentials credentials_;
   const LogHandler log_;
   const net::Loop::ExceptionHandler on_exception_;
   std::optional<net::Loop> loop_;

@@ -17,6 +17,8 @@ using net::Failure;
 /// Probes keep a live member preferred and a login fresh, so that a failover's swap need not wait.
 constexpr std::chrono::milliseconds probe_interval{500};
 constexpr std::chrono::milliseconds usable_for = 3 * probe_interval;
+/// A trial write goes through etcd's log, so it is rarer than a read.
+constexpr std::chrono::seconds write_probe_interval{3};
 /// A node that has been out of touch for this long cannot tell a restored etcd from a current one.
 /// Before it swaps, it gives the members that can tell the time to start a roll call.
 constexpr std::chrono::seconds long_absence{5};
@@ -104,6 +106,11 @@ bool MapKey::usable() const {
   return Clock::now() < usable_until_.load();
 }
 
+std::string MapKey::trouble() const {
+  const std::lock_guard lock(trouble_mutex_);
+  return trouble_;
+}
+
 void MapKey::learn(const ClusterMap& map) {
   if (map.version > newest_.version) newest_ = map;
   if (map.version > adopted_ && offer_) offer_(map);
@@ -126,7 +133,10 @@ void MapKey::probe_soon() {
 
 void MapKey::report(const std::string& trouble) {
   if (trouble_ == trouble) return;
-  trouble_ = trouble;
+  {
+    const std::lock_guard lock(trouble_mutex_);
+    trouble_ = trouble;
+  }
   if (!log_ || stopped_) return;
   log_(trouble.empty() ? LogLevel::info : LogLevel::warning,
        trouble.empty() ? "etcd is in order again" : trouble);
@@ -137,7 +147,9 @@ net::Task<> MapKey::keep_probing(std::shared_ptr<MapKey> self) {
     bool usable = false;
     self->hurried_ = false;
     try {
-      usable = co_await self->probe();
+      const bool readable = co_await self->probe();
+      if (readable) co_await self->check_writable();
+      usable = readable;
     } catch (const Failure& failure) {
       self->report(failure.what());
       // Whatever answers next may be another etcd, with other values at the same revisions.
@@ -197,6 +209,12 @@ net::Task<bool> MapKey::probe() {
     hurried_ = true;
   }
   co_return false;
+}
+
+net::Task<> MapKey::check_writable() {
+  if (Clock::now() < writable_until_) co_return;
+  co_await client_.try_writing(key_);
+  writable_until_ = Clock::now() + write_probe_interval;
 }
 
 net::Task<> MapKey::attend(RollCall roll) {

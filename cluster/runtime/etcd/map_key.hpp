@@ -7,6 +7,7 @@
 #include <chrono>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <string>
 
 #include "cluster/core/peers/host.hpp"
@@ -15,7 +16,8 @@
 
 namespace henge::etcd {
 
-/// For its loop's thread, but for the constructor and usable(). Tasks throw a net::Failure.
+/// For its loop's thread, but for the constructor, usable() and trouble(). Tasks throw a
+/// net::Failure.
 class MapKey : public std::enable_shared_from_this<MapKey> {
  public:
   using Offer = std::function<void(cluster::ClusterMap)>;
@@ -36,6 +38,9 @@ class MapKey : public std::enable_shared_from_this<MapKey> {
   void follow(const cluster::ClusterMap& map, Offer offer);
   /// Whether etcd has lately shown a key that a swap could replace.
   bool usable() const;
+  /// Why not. Empty if nothing is known to be wrong.
+  std::string trouble() const;
+  void set_password(const std::string& password) { client_.set_password(password); }
 
   net::Task<> swap(const cluster::ClusterMap& base, const cluster::ClusterMap& next_map,
                    cluster::SwapAnswer& answer);
@@ -50,6 +55,7 @@ class MapKey : public std::enable_shared_from_this<MapKey> {
   std::optional<Entry> own_entry(const Value& value) const;
   /// Reads the key, and does what it calls for. Returns whether it is usable.
   net::Task<bool> probe();
+  net::Task<> check_writable();
   net::Task<> attend(RollCall roll);
   net::Task<> rewrite(const Entry& entry);
   void note_probe(bool usable);
@@ -73,7 +79,9 @@ class MapKey : public std::enable_shared_from_this<MapKey> {
   boost::asio::steady_timer pause_;
   bool hurried_ = false;
   bool stopped_ = false;
+  mutable std::mutex trouble_mutex_;  ///< For changes, and for other threads.
   std::string trouble_;
+  Clock::time_point writable_until_;
   Clock::time_point in_touch_until_;
   Clock::time_point swaps_from_;
   std::atomic<Clock::time_point> usable_until_{};

@@ -1,7 +1,8 @@
-// Polls /status and draws it. Whatever comes from the cluster enters the page as text nodes only.
+// Polls /status and /history, and draws them. Whatever comes from the cluster enters the page as text nodes only.
 'use strict';
 
 const POLL_MS = 500;
+const HISTORY_POLL_MS = 2000;
 const TIMEOUT_MS = 5000;
 const MAX_LISTED = 8;  // Of transfers, and of routes with copies waiting.
 const MANY_PARTITIONS = 600;
@@ -11,7 +12,6 @@ const colours = new Map();
 const memberRows = new Map();
 let latest = null;
 let pointedAt = null;  // The member under the mouse.
-let mostMoves = 0;     // Since there were none: the length of the progress bar.
 
 const byId = (id) => document.getElementById(id);
 
@@ -71,7 +71,8 @@ function drawHeader(status) {
   if (status.unavailable.length > 0) showVerdict('bad', `${status.unavailable.length} unavailable`);
   else if (down > 0) showVerdict('bad', `${down} down`);
   else if (status.settled) showVerdict('good', 'Settled');
-  else showVerdict('busy', status.moves.length > 0 ? 'Rebalancing' : 'Settling');
+  else if (status.moves.length > 0) showVerdict('busy', 'Rebalancing');
+  else showVerdict('busy', status.warnings.length > 0 ? 'Needs attention' : 'Settling');
 
   const facts = [
     ['Members up', `${status.members.length - down} of ${status.members.length}`],
@@ -175,11 +176,10 @@ function transferItem(move) {
   return item;
 }
 
-function drawMoves({moves, settled}) {
-  mostMoves = moves.length === 0 ? 0 : Math.max(mostMoves, moves.length);
+function drawMoves({moves, moves_done: done, settled}) {
   Object.assign(byId('overall'),
-      {hidden: moves.length === 0, max: mostMoves || 1, value: mostMoves - moves.length});
-  setText(byId('remaining'), moves.length === 0 ? '' : `${moves.length} to go`);
+      {hidden: moves.length === 0, max: done + moves.length || 1, value: done});
+  setText(byId('remaining'), moves.length === 0 ? '' : `${done} done, ${moves.length} to go`);
 
   const transfers = moves.filter((move) => move.bytes_total > 0);
   const routes = groupBy(moves.filter((move) => move.bytes_total === 0),
@@ -195,13 +195,60 @@ function drawMoves({moves, settled}) {
   byId('moves').replaceChildren(...items);
 }
 
+const formatRate = (rate) => rate.toLocaleString('en', {notation: 'compact'});
+const formatLatency = (us) => `${Number((us / 1000).toPrecision(2))} ms`;
+
+function svgElement(tag, attributes) {
+  const made = document.createElementNS('http://www.w3.org/2000/svg', tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  return made;
+}
+
+// A line for each member, which breaks off where `figureOf` gives null. The newest is at the right.
+function drawGraph(target, history, figureOf, format) {
+  const series = Object.entries(history.members)
+      .map(([name, samples]) => [name, samples.map((sample) => sample && figureOf(sample))]);
+  const top = Math.max(1, ...series.map(([, figures]) => Math.max(...figures)));
+  const span = Math.max(30, ...series.map(([, figures]) => figures.length));
+  const picture = svgElement('svg', {viewBox: `1 0 ${span - 1} 100`, preserveAspectRatio: 'none'});
+  const legend = element('p', 'legend');
+  for (const [name, figures] of series) {
+    const steps = figures.map((figure, i) => figure === null ? '' :
+      `${(figures[i - 1] ?? null) === null ? 'M' : 'L'}${span - figures.length + i + 1} ` +
+      (100 - 100 * figure / top).toFixed(1));
+    picture.append(coloured(svgElement('path', {d: steps.join('')}), name));
+    const last = figures.at(-1) ?? null;
+    legend.append(element('span', '', coloured(element('span', 'name', name), name),
+        ` ${last === null ? '–' : format(last)}`));
+  }
+  const minutes = Number((span * history.interval_seconds / 60).toFixed(1));
+  const scale = element('p', '', element('small', '', format(top)),
+      element('small', '', `the last ${minutes} min`));
+  target.replaceChildren(scale, picture, legend);
+}
+
+async function fetchJson(path) {
+  // Not the page's own address, which fetch() refuses if it has a password in it.
+  const url = new URL(path, location.origin + location.pathname);
+  const response = await fetch(url, {signal: AbortSignal.timeout(TIMEOUT_MS)});
+  if (!response.ok) throw new Error(`HTTP ${response.status}`);
+  return response.json();
+}
+
+async function pollHistory() {
+  try {
+    const history = await fetchJson('history');
+    drawGraph(byId('rates'), history, ([rate]) => rate, formatRate);
+    drawGraph(byId('latencies'), history, ([, latency]) => latency || null, formatLatency);
+  } catch (error) {
+    console.warn(error);  // poll() shows that the node does not answer.
+  }
+  setTimeout(pollHistory, HISTORY_POLL_MS);
+}
+
 async function poll() {
   try {
-    // Not the page's own address, which fetch() refuses if it has a password in it.
-    const url = new URL('status', location.origin + location.pathname);
-    const response = await fetch(url, {signal: AbortSignal.timeout(TIMEOUT_MS)});
-    if (!response.ok) throw new Error(`HTTP ${response.status}`);
-    latest = await response.json();
+    latest = await fetchJson('status');
     for (const draw of [drawHeader, drawWarnings, drawMembers, drawPartitions, drawMoves]) {
       draw(latest);
     }
@@ -214,4 +261,4 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
-poll();
+poll().then(pollHistory);

@@ -99,12 +99,14 @@ void add_replication(const NodeSnapshot& snapshot, Families& out) {
   }
 }
 
+bool has_weight(const MemberStatus& member) {
+  return member.weight > 0;
+}
+
 void add_cluster(const NodeSnapshot& snapshot, Families& out) {
   const Status& status = snapshot.status;
   out.gauge("henge_node_info", "Who this node is.", 1,
             {{"cluster", status.cluster}, {"name", status.node}});
-  out.gauge("henge_ready", "Whether /readyz says that the next node may be restarted.",
-            is_ready(snapshot));
   out.gauge("henge_map_epoch", "The version of this node's cluster map.", status.epoch);
   for (const MemberState state : {MemberState::up, MemberState::down, MemberState::leaving}) {
     out.gauge("henge_members", "The cluster's members, as this node sees them.",
@@ -112,6 +114,12 @@ void add_cluster(const NodeSnapshot& snapshot, Families& out) {
               {{"state", std::string(cluster::name_of(state))}});
   }
   out.gauge("henge_moves_pending", "Copies that the cluster has yet to make.", status.moves.size());
+  out.gauge("henge_partitions_single_copy",
+            "The cluster's partitions that are down to one in-sync copy, and should have more.",
+            status.replicas > 1 && std::ranges::count_if(status.members, has_weight) > 1
+                ? std::ranges::count_if(status.table,
+                                        [](const auto& holders) { return holders.size() == 1; })
+                : 0);
   out.gauge("henge_partitions_unavailable", "The cluster's partitions that serve nothing.",
             status.unavailable.size());
 
@@ -125,7 +133,25 @@ void add_cluster(const NodeSnapshot& snapshot, Families& out) {
   out.gauge("henge_last_scrub_timestamp_seconds",
             "When this node last finished reading every copy in search of damage. 0 if never.",
             self.scrubbed_at);
-  out.gauge("henge_warnings", "Warnings in the cluster's status.", status.warnings.size());
+}
+
+void add_health(const NodeSnapshot& snapshot, Families& out) {
+  out.gauge("henge_ready", "Whether /readyz says that the next node may be restarted.",
+            is_ready(snapshot));
+  out.gauge("henge_storage_failed", "Whether this node is waiting to reopen its storage.",
+            !snapshot.failure.empty());
+  std::vector<Warning> warnings = snapshot.status.warnings;
+  if (!snapshot.failure.empty()) warnings.push_back({"", snapshot.failure});
+  out.gauge("henge_warnings", "Warnings in the cluster's status.", warnings.size());
+  for (const Warning& warning : warnings) {
+    out.gauge("henge_warning", "Each warning, in its own words.", 1,
+              {{"member", warning.member}, {"text", warning.text}});
+  }
+  out.counter("henge_log_lines_dropped_total", "Lines that the log did not take in time.",
+              snapshot.dropped_log_lines);
+  if (snapshot.certificate_expiry == 0) return;
+  out.gauge("henge_certificate_expiry_timestamp_seconds", "When this node's certificate expires.",
+            snapshot.certificate_expiry);
 }
 
 void add_storage(const engine::Statistics& storage, Families& out) {
@@ -155,10 +181,13 @@ void add_process(Families& out) {
 
 std::string format_metrics(const NodeSnapshot& snapshot) {
   Families families;
-  add_cluster(snapshot, families);
+  add_health(snapshot, families);
   add_requests(snapshot, families);
-  add_replication(snapshot, families);
-  add_storage(snapshot.storage, families);
+  if (snapshot.failure.empty()) {
+    add_cluster(snapshot, families);
+    add_replication(snapshot, families);
+    add_storage(snapshot.storage, families);
+  }
   add_process(families);
   return families.text();
 }

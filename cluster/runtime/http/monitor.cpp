@@ -22,6 +22,7 @@ struct Route {
   std::string_view path;
   bool shows_data;
   HttpResponse (*answer)(const NodeSnapshot&);
+  bool needs_storage = true;
 };
 
 HttpResponse health(const NodeSnapshot& /*snapshot*/) {
@@ -30,12 +31,18 @@ HttpResponse health(const NodeSnapshot& /*snapshot*/) {
 
 HttpResponse readiness(const NodeSnapshot& snapshot) {
   if (is_ready(snapshot)) return {.body = "ready\n"};
+  if (!snapshot.store_trouble.empty()) return {unavailable, snapshot.store_trouble + '\n'};
   return {unavailable, snapshot.serving ? "the cluster is not settled\n"
                                         : "this node is not serving all of its partitions\n"};
 }
 
 HttpResponse status(const NodeSnapshot& snapshot) {
   return {.body = cluster::status_to_json(snapshot.status) + '\n',
+          .content_type = "application/json"};
+}
+
+HttpResponse history(const NodeSnapshot& snapshot) {
+  return {.body = cluster::history_to_json(snapshot.history) + '\n',
           .content_type = "application/json"};
 }
 
@@ -48,7 +55,8 @@ constexpr std::array routes{
     Route{.path = "/healthz", .shows_data = false, .answer = health},
     Route{.path = "/readyz", .shows_data = false, .answer = readiness},
     Route{.path = "/status", .shows_data = true, .answer = status},
-    Route{.path = "/metrics", .shows_data = true, .answer = metrics},
+    Route{.path = "/history", .shows_data = true, .answer = history},
+    Route{.path = "/metrics", .shows_data = true, .answer = metrics, .needs_storage = false},
 };
 
 struct File {
@@ -73,11 +81,13 @@ HttpResponse Monitor::operator()(const net::HttpRequest& request) const {
   }
   if (route != routes.end()) {
     const Result<NodeSnapshot> snapshot = read();
-    return snapshot ? route->answer(*snapshot)
-                    : HttpResponse{unavailable, "the node is not running\n"};
+    if (!snapshot) return {unavailable, "the node is not running\n"};
+    if (snapshot->failure.empty() || !route->needs_storage) return route->answer(*snapshot);
+    return {unavailable, route->shows_data ? snapshot->failure + '\n' : "the storage has failed\n"};
   }
   const auto* file = std::ranges::find(files, request.path, &File::path);
-  if (file == files.end()) return {404, "try /, /status, /metrics, /healthz or /readyz\n"};
+  if (file == files.end())
+    return {404, "try /, /status, /history, /metrics, /healthz or /readyz\n"};
   return {.body = std::string(file->body), .content_type = file->content_type};
 }
 

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
+#include "cluster/core/node/traffic_history.hpp"
 #include "cluster/core/peers/config.hpp"
 #include "cluster/core/session/latencies.hpp"
 #include "engine/rocks/rocks_storage.hpp"
@@ -22,6 +24,12 @@ struct NodeSnapshot {
   std::uint64_t partition_bytes_received = 0;
   cluster::Latencies latencies;
   engine::Statistics storage;
+  cluster::TrafficHistory::Series history;
+  std::uint64_t dropped_log_lines = 0;
+  std::int64_t certificate_expiry = 0;  ///< In seconds since 1970. 0 with no certificate.
+  std::string store_trouble;            ///< Why the node cannot use etcd.
+  /// Set while its storage is being reopened. It then has no status, counters or storage figures.
+  std::string failure;
 };
 
 /// Every member is up and every copy is whole, so it is as safe as it gets to restart the next

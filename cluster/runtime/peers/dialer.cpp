@@ -1,6 +1,10 @@
 #include "cluster/runtime/peers/dialer.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
+
+#include "net/transport/resolver.hpp"
 
 namespace henge::runtime {
 namespace {
@@ -53,7 +57,9 @@ void Dialer::dial_missing() {
   const auto wanted = needs();
   const auto now = Clock::now();
   std::erase_if(attempts_, [&](const auto& each) {
-    return !wanted.contains(each.first) && !each.second.under_way && each.second.due_at <= now;
+    if (wanted.contains(each.first)) return false;
+    shared_.troubles().set(each.second.address, "");
+    return !each.second.under_way && each.second.due_at <= now;
   });
   auto next_dial = Clock::time_point::max();
   for (const auto& [target, need] : wanted) {
@@ -64,6 +70,7 @@ void Dialer::dial_missing() {
       continue;
     }
     attempts.under_way = true;
+    if (attempts.address != need.address) shared_.troubles().set(attempts.address, "");
     attempts.address = need.address;
     const MemberId* member = std::get_if<MemberId>(&target);
     net::spawn(loop_, reach(member != nullptr ? *member : MemberId{}, need),
@@ -92,6 +99,13 @@ void Dialer::finish(const Target& target, const std::string& name, const Result<
   attempts.under_way = false;
   attempts.pause = std::clamp<Clock::duration>(2 * attempts.pause, first_pause, max_pause_);
   attempts.due_at = Clock::now() + attempts.pause;
+  // Unlike a node that is down, a name that is not known or a refusal says what to look at.
+  const bool has_cause = !outcome && (net::is_look_up_failure(outcome.error()) ||
+                                      outcome.error().code == Errc::unauthorized);
+  shared_.troubles().set(
+      attempts.address, has_cause ? fmt::format("cannot reach {} at {}, and keeps trying: {}", name,
+                                                attempts.address, outcome.error().message)
+                                  : "");
   if (!outcome && outcome.error().message != attempts.logged_error) {
     attempts.logged_error = outcome.error().message;
     // That a node is down needs no warning from here: the status says so.

@@ -68,6 +68,7 @@ class Greeter {
       : shared_(shared), credentials_(std::move(credentials)) {}
 
   const Credentials& credentials() const { return credentials_; }
+  void renew(const Credentials& credentials) { credentials_ = credentials; }
 
   /// In the turn that starts a core.
   void set_self(MemberAddress self) { self_ = std::move(self); }
@@ -93,7 +94,7 @@ class Greeter {
   net::Task<> agree(net::Wire& wire, CoreId core_id, const Hello& own, const Hello& theirs);
 
   SharedCore& shared_;
-  const Credentials credentials_;
+  Credentials credentials_;
   MemberAddress self_;  ///< Under the lock.
   std::map<MemberId, MemberAddress> addresses_;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 
+#include "cluster/core/peers/messages.hpp"
 #include "net/frame.hpp"
 
 namespace henge::runtime {
@@ -14,7 +15,7 @@ constexpr std::size_t max_kept_buffer_bytes = std::size_t{4} << 20;
 
 }  // namespace
 
-class Links::LinkConnection final : public Connection {
+class Links::LinkConnection final : public Connection, public Watchdog::Listener {
  public:
   LinkConnection(Links& links, MemberId peer, std::uint64_t incarnation, Lane lane,
                  std::unique_ptr<net::Stream> stream)
@@ -22,10 +23,14 @@ class Links::LinkConnection final : public Connection {
         links_(links),
         peer_(peer),
         incarnation_(incarnation),
-        lane_(lane) {}
+        lane_(lane),
+        watchdog_(links.worker_.watchdog()) {}
+  ~LinkConnection() override { watchdog_.remove(*this); }
 
   std::uint64_t incarnation() const { return incarnation_; }
   std::size_t backlog() const { return queued_frames_.size() + output_bytes_; }
+
+  std::uint64_t arrivals() const { return arrivals_; }
 
   void send(std::string_view frame) {
     overflowed_ = overflowed_ || backlog() > max_backlog_bytes;
@@ -39,11 +44,20 @@ class Links::LinkConnection final : public Connection {
   }
 
  private:
+  void say_busy() override {
+    std::string message;
+    std::string frame;
+    append_message(cluster::Busy{}, message);
+    net::append_frame(frame, message);
+    interject(frame);
+  }
+
   std::span<char> space() override {
     return frames_.empty() && intact_ ? reader_.space() : std::span<char>();
   }
 
   bool received(std::size_t size) override {
+    ++arrivals_;
     intact_ = reader_.received(size, frames_);
     return !frames_.empty() || !intact_;
   }
@@ -81,7 +95,9 @@ class Links::LinkConnection final : public Connection {
   const MemberId peer_;
   const std::uint64_t incarnation_;
   const Lane lane_;
+  Watchdog& watchdog_;
   std::atomic<std::size_t> output_bytes_ = 0;
+  std::atomic<std::uint64_t> arrivals_ = 0;
 
   // Under the lock.
   std::string queued_frames_;
@@ -100,6 +116,7 @@ void Links::add(MemberId peer, std::uint64_t incarnation, std::uint32_t protocol
   drop(peer, lane);
   auto link = std::make_unique<LinkConnection>(*this, peer, incarnation, lane, std::move(stream));
   links_[{peer, lane}] = link.get();
+  if (lane == Lane::control && protocol >= cluster::majority_level) worker_.watchdog().add(*link);
   worker_.adopt(std::move(link));
   shared_.core()->link_up(peer, lane, protocol);
 }
@@ -116,6 +133,11 @@ void Links::send(MemberId peer, Lane lane, std::string_view frame) {
 std::size_t Links::backlog(MemberId peer, Lane lane) const {
   const LinkConnection* link = find(peer, lane);
   return link == nullptr ? 0 : link->backlog();
+}
+
+std::uint64_t Links::arrivals(MemberId peer, Lane lane) const {
+  const LinkConnection* link = find(peer, lane);
+  return link == nullptr ? 0 : link->arrivals();
 }
 
 bool Links::all_written() const {

@@ -31,6 +31,7 @@ class Links {
 
   void send(MemberId peer, Lane lane, std::string_view frame);
   std::size_t backlog(MemberId peer, Lane lane) const;
+  std::uint64_t arrivals(MemberId peer, Lane lane) const;
   bool all_written() const;
 
   /// Closes the links that lead to an earlier start of the peer, and tells the core.

@@ -33,6 +33,26 @@ SharedCore::Turn::~Turn() {
   shared_.halt();
 }
 
+bool SharedCore::peek(std::string_view key, net::Reply& reply) {
+  CoreLock::Reader reader(mutex_);
+  std::optional<std::string_view> value;
+  if (!reader.held() || !is_open() || !core_->peek(key, value)) return false;
+  reply.kind = value ? net::Reply::Kind::bulk : net::Reply::Kind::null;
+  reply.text = value.value_or("");
+  reader.count();
+  return true;
+}
+
+void SharedCore::count_peeks() {
+  const std::uint64_t count = mutex_.take_reads();
+  core_->count_peeks(count);
+  sessions_->count_commands(count);
+}
+
+void SharedCore::set_password(std::string password) {
+  if (sessions_) sessions_->set_password(std::move(password));
+}
+
 void SharedCore::fail(const Error& error) {
   const Turn turn(*this);
   log(LogLevel::error, "{}", error.message);

@@ -14,6 +14,8 @@
 
 #include "cluster/core/node/core.hpp"
 #include "cluster/core/session/session.hpp"
+#include "cluster/runtime/threads/core_lock.hpp"
+#include "cluster/runtime/threads/troubles.hpp"
 
 namespace henge::runtime {
 
@@ -41,13 +43,13 @@ class SharedCore {
     explicit Turn(SharedCore& shared, bool urgent = false);
     ~Turn();
 
-    void wait(std::condition_variable& condition) { condition.wait(lock_); }
+    void wait(std::condition_variable_any& condition) { condition.wait(lock_); }
 
    private:
     friend class SharedCore;
 
     SharedCore& shared_;
-    std::unique_lock<std::mutex> lock_;
+    std::unique_lock<CoreLock> lock_;
     int exceptions_ = std::uncaught_exceptions();
   };
 
@@ -55,13 +57,18 @@ class SharedCore {
   SharedCore(cluster::Host& host, LogHandler log, std::function<void()> on_halt)
       : host_(host), log_(std::move(log)), on_halt_(std::move(on_halt)) {}
 
-  // These need no turn, and all but the first two must be called outside of one.
+  // These need no turn, and all but the first four must be called outside of one.
 
   template <class... Arguments>
   void log(LogLevel level, fmt::format_string<Arguments...> format, Arguments&&... values) const {
     if (log_) log_(level, fmt::format(format, std::forward<Arguments>(values)...));
   }
   CoreId core_id() const { return core_id_; }
+  Troubles& troubles() { return troubles_; }
+  auto progress() const { return mutex_.progress(); }
+
+  /// Core::peek(), into a reply. If it returns false, the read needs a turn.
+  bool peek(std::string_view key, net::Reply& reply);
 
   /// Ends the node for a reason that starting anew would not cure.
   void fail(const Error& error);
@@ -80,8 +87,12 @@ class SharedCore {
   /// Null before start(), and after a halt.
   cluster::Core* core() { return core_ ? &*core_ : nullptr; }
   cluster::Core* core(CoreId core_id) { return core_id == core_id_ ? core() : nullptr; }
-  /// Requires a core.
+  /// Requires that a core has started. They outlive it.
   cluster::Sessions& sessions() { return *sessions_; }
+
+  /// Requires a core. Adds what peek() has answered to the counts of requests.
+  void count_peeks();
+  void set_password(std::string password);
 
   /// If this fails the core halts, so no session is left to show a reply that is void.
   void flush();
@@ -112,11 +123,13 @@ class SharedCore {
   const LogHandler log_;
   const std::function<void()> on_halt_;
 
-  std::mutex mutex_;
+  Troubles troubles_;
+
+  CoreLock mutex_;
   /// Held by an urgent turn while it waits, for the others to queue behind.
   std::mutex gate_;
   std::atomic<bool> gate_shut_ = false;
-  std::condition_variable changed_;
+  std::condition_variable_any changed_;
 
   std::atomic<CoreId> core_id_{};
   std::optional<cluster::Core> core_;

@@ -55,6 +55,10 @@ void Connection::write() {
   });
 }
 
+void Connection::interject(std::string_view bytes) {
+  if (!writing_ && !broken_ && !stream_->write_at_once(bytes)) broken_ = true;
+}
+
 void Connection::read() {
   if (reading_ || broken_ || at_end_) return;
   const std::span<char> room = space();
@@ -69,9 +73,10 @@ void Connection::read() {
   });
 }
 
-Worker::Worker(SharedCore& shared, unsigned number)
+Worker::Worker(SharedCore& shared, const cluster::Config& config, unsigned number)
     : shared_(shared),
       urgent_(number == 0),
+      watchdog_(shared, config),
       loop_(fmt::format("henge-loop-{}", number),
             [&shared](const std::exception& exception) { shared.fail(exception); }) {}
 
@@ -102,6 +107,7 @@ void Worker::schedule() {
 
 void Worker::take_turn() {
   {
+    const Watchdog::Watch watch(watchdog_);
     const SharedCore::Turn turn(shared_, urgent_);
     awake_ = true;
     for (auto& connection : adopted_) {

@@ -3,6 +3,7 @@
 // each socket that has something to say.
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <functional>
 #include <memory>
@@ -12,6 +13,7 @@
 #include <vector>
 
 #include "cluster/runtime/threads/shared_core.hpp"
+#include "cluster/runtime/threads/watchdog.hpp"
 #include "net/transport/loop.hpp"
 #include "net/transport/stream.hpp"
 
@@ -47,6 +49,9 @@ class Connection {
   /// In collect(): closes the socket. No method is called again.
   void retire();
 
+  /// For the worker's watchdog: writes a few bytes at once, between two whole outputs.
+  void interject(std::string_view bytes);
+
   bool writing() const { return writing_; }
   /// The other side will send no more.
   bool at_end() const { return at_end_; }
@@ -69,17 +74,18 @@ class Connection {
   bool reading_ = false;
   bool writing_ = false;
   bool at_end_ = false;
-  bool broken_ = false;
+  std::atomic<bool> broken_ = false;
   bool retired_ = false;
 };
 
 class Worker {
  public:
   /// The first worker has the peers and the ticks, so its turns are urgent.
-  Worker(SharedCore& shared, unsigned number);
+  Worker(SharedCore& shared, const cluster::Config& config, unsigned number);
   ~Worker() { loop_.stop(); }
 
   net::Loop& loop() { return loop_; }
+  Watchdog& watchdog() { return watchdog_; }
 
   /// In any thread's turn.
   void adopt(std::unique_ptr<Connection> connection);
@@ -98,6 +104,7 @@ class Worker {
 
   SharedCore& shared_;
   const bool urgent_;
+  Watchdog watchdog_;
   net::Loop loop_;
 
   // Under the lock.

@@ -8,13 +8,6 @@
 namespace henge::test {
 namespace {
 
-bool warns(const Cluster& cluster, std::string_view text) {
-  return eventually([&] {
-    return std::ranges::any_of(cluster.status().warnings,
-                               [&](const Warning& each) { return contains(each.text, text); });
-  });
-}
-
 void write_everywhere(const Server& through, const std::string& value) {
   time_failover(through, 16, value, std::chrono::steady_clock::now());
 }
@@ -76,7 +69,8 @@ TEST_CASE("without a majority the cluster says what is wrong, and can be recover
   cluster.grow({"a", "b", "c"});
   cluster.client().put("k", "v").value();
   for (const auto* name : {"a", "b"}) cluster[name].process().kill();
-  CHECK(warns(cluster, "cannot change without a majority of its keepers, which lacks a and b"));
+  CHECK(
+      warns(cluster["c"], "cannot change without a majority of its keepers, which lacks a and b"));
   CHECK(cluster.status().unavailable.size() == 16);
   CHECK_THAT(cluster.henge({"remove", "a"}).err, Contains("henge keeper recover"));
 
@@ -99,7 +93,7 @@ TEST_CASE("a restarted sole keeper says whom it waits for, and goes on when that
   SECTION("although both were in sync") {}
   cluster["a"].process().kill();
   cluster["a"].start();
-  CHECK(warns(cluster, "run `henge remove b`"));
+  CHECK(warns(cluster["a"], "run `henge remove b`"));
   CHECK(logs(cluster["a"], "a is the only keeper and has restarted"));
   output_of(cluster.henge({"remove", "b", "--timeout", "60s"}));
   CHECK(cluster.settle().members.size() == 1);

@@ -1,32 +1,20 @@
 // `--http` on real `henge serve` processes.
 #include "tests/support/catch.hpp"
 
+#include <regex>
+
 #include "cluster/core/node/status_json.hpp"
 #include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
 #include "tests/support/serving.hpp"
 #include "tests/support/web.hpp"
+#include "tests/support/writers.hpp"
 
 namespace henge::test {
 namespace {
 
-const Strings any_http_port{"--http", "127.0.0.1:0"};
-
-/// The HOST:PORT of the dashboard that the node has logged.
-std::string http_address(const Process& node) {
-  const std::string_view mark = "://";
-  REQUIRE(eventually([&] { return contains(node.err(), "is listening on"); }));
-  const std::string log = node.err();
-  const std::size_t start = log.find(mark, log.find("the dashboard is at")) + mark.size();
-  return log.substr(start, log.find('/', start) - start);
-}
-
-HttpAnswer get(const Server& server, const std::string& path) {
-  return http_get(http_address(server.process()), path);
-}
-
 double measure(const Server& server, const std::string& series) {
-  return metric(get(server, "/metrics").body, series);
+  return metric(http_get(server, "/metrics").body, series);
 }
 
 TEST_CASE("status and metrics show when each node last finished a scrub") {
@@ -46,9 +34,40 @@ TEST_CASE("a warning is counted in the metrics, and shown on the dashboard") {
   Cluster cluster({.flags = any_http_port, .founding_flags = {"--min-replicas", "2"}});
   const Server& a = cluster.add("a");
   CHECK(measure(a, "henge_warnings") == 1);
-  CHECK(get(a, "/readyz").status == 503);
+  const Warning warning = cluster.status().warnings.at(0);
+  CHECK(measure(a, "henge_warning{member=\"" + warning.member + "\",text=\"" + warning.text +
+                       "\"}") == 1);
+  CHECK(http_get(a, "/readyz").status == 503);
   CHECK_THAT(page_in_browser("http://" + http_address(a.process()) + "/"),
              Contains(R"(id="warnings">)") && Contains("no writes are taken in 16 partitions"));
+}
+
+TEST_CASE(
+    "a node that is down is a warning that says what is at risk, what follows and what to do") {
+  Cluster cluster({.flags = any_http_port});
+  cluster.grow({"a", "b", "c"});
+  cluster["c"].process().kill();
+  REQUIRE(
+      warns(cluster["a"],
+            "partitions are down to one copy. Its copies will be rebuilt elsewhere within 60 s"));
+  CHECK(logs(cluster["b"], "c is down. "));
+  CHECK_THAT(cluster.henge({"status"}).out,
+             Contains("run `henge remove c`") && !Contains("to move"));
+  CHECK(measure(cluster["a"], "henge_partitions_single_copy") > 0);
+}
+
+TEST_CASE("each member's rate and latency are in the status, and on the dashboard over time") {
+  Cluster cluster({.flags = any_http_port});
+  cluster.grow({"a", "b"});
+  const Writers writers({cluster["b"].address});
+  REQUIRE(eventually([&] {
+    const Status status = cluster.status();
+    const MemberStatus* b = find_member(status, "b");
+    return b->requests_per_second > 0 && b->latency_us > 0;
+  }));
+  const std::regex busy(R"("b":\[.*\[[1-9][0-9]*,[1-9][0-9]*\])");
+  CHECK(
+      eventually([&] { return std::regex_search(http_get(cluster["a"], "/history").body, busy); }));
 }
 
 TEST_CASE("the metrics count a real node's requests, moves and storage") {
@@ -80,8 +99,9 @@ TEST_CASE("the metrics count a real node's requests, moves and storage") {
   for (int i = 0; i < keys; ++i) REQUIRE(client({"STRLEN", std::to_string(i)}) != "0");
   CHECK(measure(a, "henge_requests_forwarded_total") > 0);
 
-  CHECK(cluster::status_from_json(get(b, "/status").body)->table == settled.table);
-  const Finished check = run({"promtool", "check", "metrics"}, {.input = get(a, "/metrics").body});
+  CHECK(cluster::status_from_json(http_get(b, "/status").body)->table == settled.table);
+  const Finished check =
+      run({"promtool", "check", "metrics"}, {.input = http_get(a, "/metrics").body});
   CAPTURE(check.out, check.err);
   CHECK(check.status == 0);
 }
@@ -104,17 +124,17 @@ TEST_CASE("no node is ready from when one stops until it is back and has caught 
   cluster.grow({"a", "b"});
   const Server& a = cluster["a"];
   Server& b = cluster["b"];
-  CHECK(eventually([&] { return get(a, "/readyz").status == 200; }));
+  CHECK(eventually([&] { return http_get(a, "/readyz").status == 200; }));
 
   b.process().kill();
-  REQUIRE(eventually([&] { return get(a, "/readyz").status == 503; }));
+  REQUIRE(eventually([&] { return http_get(a, "/readyz").status == 503; }));
   REQUIRE(eventually([&] { return measure(a, R"(henge_copies{role="primary"})") == 4; }));
-  CHECK(get(a, "/readyz").status == 503);
-  CHECK(get(a, "/healthz").status == 200);
+  CHECK(http_get(a, "/readyz").status == 503);
+  CHECK(http_get(a, "/healthz").status == 200);
   CHECK(measure(a, R"(henge_members{state="down"})") == 1);
 
   b.start();
-  REQUIRE(eventually([&] { return get(b, "/readyz").status == 200; }));
+  REQUIRE(eventually([&] { return http_get(b, "/readyz").status == 200; }));
   CHECK(find_member(cluster.status(), "b")->copies == 4);
   CHECK(cluster.henge({"check"}).status == 0);
 }

@@ -20,7 +20,7 @@ struct Trickling {
     storage.options.reclaim_interval = 24h;
     storage.found(2);
     gauges.emplace(storage->database());
-    reclaimer.emplace(storage->database(), *gauges, storage.options.expiry_margin);
+    reclaimer.emplace(storage->database(), *gauges);
   }
 
   /// Whether it comes to that within the rounds of a minute.

@@ -23,25 +23,45 @@ inline constexpr const char* data_variable = "FAULTS_DATA";    ///< The data dir
 
 inline constexpr std::uint64_t disk_capacity = std::uint64_t{1} << 40;
 
-enum class Fault { none, no_space, writes_fail, writes_hang, syncs_fail, syncs_hang, reads_fail };
+/// Names that end in this lead to loopback, and are never looked up anywhere else.
+inline constexpr const char* test_domain = ".henge.test";
+
+enum class Fault {
+  none,
+  no_space,
+  writes_fail,
+  writes_hang,
+  syncs_fail,
+  syncs_hang,
+  reads_fail,
+  reads_hang
+};
 
 struct DiskControls {
   std::atomic<Fault> fault;
   std::atomic<std::uint64_t> used_bytes;
   /// The next read of a file that is being exported has a bit flipped.
   std::atomic<bool> garbles_export;
+  /// For each write and each sync.
+  std::atomic<std::uint32_t> delay_ms;
+  /// How many reads for clients are waiting under Fault::reads_hang.
+  std::atomic<std::uint32_t> hanging_reads;
+  /// How many seconds its machine's wall clock is ahead.
+  std::atomic<std::int64_t> clock_error;
 };
 
 /// All zeros is a sound machine.
 struct Controls {
-  std::array<DiskControls, 8> disks;
-  /// A step is any sync but a commit's: of a map, a seal, a table file, a directory or RocksDB's
-  /// manifest. The one that brings this down to 0 is where the power fails.
+  std::array<DiskControls, 4096> disks;
+  /// A step is any sync but that of Writers' keys: of a map, a seal, a table file, a directory or
+  /// RocksDB's manifest. The one that brings this down to 0 is where the power fails.
   std::atomic<std::int64_t> steps_until_cut;
   /// No sync completes any more. A node that tries one is killed.
   std::atomic<bool> power_cut;
   /// Each wait for the next sweep of expired keys ends at once, and the clocks jump over it.
   std::atomic<bool> time_flies;
+  /// Look-ups of the test names that start with this letter hang.
+  std::atomic<char> hanging_name;
 };
 
 inline Controls& map_controls(const std::string& board) {

@@ -2,10 +2,12 @@
 // them what the test's controls say. A sync is only entered in the ledger, which is all that a
 // test's power cut goes by.
 #include <dlfcn.h>
+#include <netdb.h>
 #include <pthread.h>
 #include <sys/prctl.h>
 #include <sys/statvfs.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 
 #include <algorithm>
 #include <climits>
@@ -31,6 +33,9 @@ const char* data = nullptr;
 // In seconds. Only the sweeper's own steady clock jumps, so that no lease or request times out.
 std::atomic<time_t> wall_skew = 0;
 [[gnu::tls_model("initial-exec")]] thread_local time_t steady_skew = 0;
+
+/// The log has had something other than a key of Writers since its last sync.
+std::atomic<bool> log_has_step = false;
 
 [[gnu::constructor]] void set_up() {
   board = std::getenv(henge::test::board_variable);
@@ -61,6 +66,14 @@ void hang_while(Fault hanging) {
   while (fault() == hanging) ::usleep(5000);
 }
 
+std::uint32_t delay_ms() {
+  return disk != nullptr ? disk->delay_ms.load() : 0;
+}
+
+void take_time() {
+  if (const std::uint32_t delay = delay_ms(); delay > 0) ::usleep(delay * 1000);
+}
+
 int fail_with(int number) {
   errno = number;
   return -1;
@@ -71,7 +84,9 @@ int sync_file(int descriptor) {
   if (path.empty()) return 0;
   hang_while(Fault::syncs_hang);
   if (fault() == Fault::syncs_fail) return fail_with(EIO);
-  if (!thread_is("henge-loop") && --controls->steps_until_cut == 0) controls->power_cut = true;
+  take_time();
+  const bool is_step = !thread_is("henge-sync") || log_has_step.exchange(false);
+  if (is_step && --controls->steps_until_cut == 0) controls->power_cut = true;
   if (controls->power_cut) ::raise(SIGKILL);
   henge::test::note_synced(board, path);
   return 0;
@@ -91,7 +106,14 @@ int fdatasync(int descriptor) {
 
 ssize_t write(int descriptor, const void* bytes, size_t count) {
   REAL(write);
-  if (fault() != Fault::none && !path_of(descriptor).empty()) {
+  if (controls != nullptr && controls->steps_until_cut > 0 &&
+      path_of(descriptor).ends_with(".log") &&
+      std::string_view(static_cast<const char*>(bytes), count).find("writer:") ==
+          std::string_view::npos) {
+    log_has_step = true;
+  }
+  if ((fault() != Fault::none || delay_ms() > 0) && !path_of(descriptor).empty()) {
+    take_time();
     hang_while(Fault::writes_hang);
     if (fault() == Fault::writes_fail) return fail_with(EIO);
     if (fault() == Fault::no_space) return fail_with(ENOSPC);
@@ -102,7 +124,32 @@ ssize_t write(int descriptor, const void* bytes, size_t count) {
 ssize_t pread(int descriptor, void* bytes, size_t count, off_t offset) {
   REAL(pread);
   if (fault() == Fault::reads_fail && !path_of(descriptor).empty()) return fail_with(EIO);
+  if (fault() == Fault::reads_hang && path_of(descriptor).ends_with(".sst")) {
+    const std::uint32_t counted = thread_is("henge-read") ? 1 : 0;
+    disk->hanging_reads += counted;
+    hang_while(Fault::reads_hang);
+    disk->hanging_reads -= counted;
+  }
   return real(descriptor, bytes, count, offset);
+}
+
+/// Henge uses it only to ask the page cache, which has nothing while the disk's reads are faulty.
+ssize_t preadv2(int descriptor, const iovec* buffers, int count, off_t offset, int flags) {
+  REAL(preadv2);
+  if (fault() == Fault::reads_fail || fault() == Fault::reads_hang) return fail_with(EAGAIN);
+  return real(descriptor, buffers, count, offset, flags);
+}
+
+int getaddrinfo(const char* host, const char* service, const addrinfo* hints, addrinfo** found) {
+  REAL(getaddrinfo);
+  if (host == nullptr || !std::string_view(host).ends_with(henge::test::test_domain)) {
+    return real(host, service, hints, found);
+  }
+  if (controls->hanging_name == host[0]) {
+    while (controls->hanging_name == host[0]) ::usleep(5000);
+    return EAI_AGAIN;
+  }
+  return real("127.0.0.1", service, hints, found);
 }
 
 ssize_t read(int descriptor, void* bytes, size_t count) {
@@ -125,7 +172,8 @@ int statvfs(const char* /*path*/, struct statvfs* space) noexcept {
 // An allocator asks for the time as it starts, when dlsym() cannot be called yet.
 int clock_gettime(clockid_t clock, timespec* time) noexcept {
   if (::syscall(SYS_clock_gettime, clock, time) != 0) return -1;
-  if (clock == CLOCK_REALTIME) time->tv_sec += wall_skew;
+  if (clock == CLOCK_REALTIME)
+    time->tv_sec += wall_skew + (disk != nullptr ? disk->clock_error.load() : 0);
   if (clock == CLOCK_MONOTONIC) time->tv_sec += steady_skew;
   return 0;
 }

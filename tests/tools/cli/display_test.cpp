@@ -6,9 +6,11 @@
 #include <array>
 #include <cstdlib>
 #include <regex>
+#include <sstream>
 
 #include "tests/support/cluster.hpp"
 #include "tools/cli/display/status_view.hpp"
+#include "tools/cli/display/watch_view.hpp"
 
 namespace henge::test {
 namespace {
@@ -80,6 +82,38 @@ TEST_CASE("the partitions are drawn by their primaries, moves and outages, in li
   status.unavailable = {{.partition = 3}};
   CHECK(uncoloured(cli::render_partitions(status, 4)) ==
         "Primaries:  1 a   2 b\\x1b[2J   > moving   ! unavailable\n12>!\n21\n");
+}
+
+TEST_CASE("the watched status fits 80 by 24, and keeps what is wrong in sight") {
+  Status status{
+      .cluster = "0123456789abcdef", .partitions = GENERATE(1U, 271U, 4096U), .moves_done = 3};
+  const int members = GENERATE(3, 200);
+  for (int i = 0; i < members; ++i)
+    status.members.push_back({.name = "node" + std::to_string(i), .state = MemberState::up});
+  status.members.back() = {.name = "zed", .state = MemberState::down};
+  status.table.resize(status.partitions, {"node0"});
+  status.moves = {{.partition = 0}};
+  status.unavailable = {{.partition = status.partitions - 1, .waits_for = "zed"}};
+  std::string advice;
+  while (advice.size() < 200) advice += "Do this. ";
+  status.warnings.resize(GENERATE(1, 30), {"zed", advice + "Then that."});
+
+  const std::string screen = uncoloured(cli::render_screen(status, 80, 24));
+  CAPTURE(screen);
+  CHECK(std::ranges::count(screen, '\n') < 24);
+  std::istringstream lines(screen);
+  for (std::string line; std::getline(lines, line);) {
+    CHECK(std::ranges::count_if(line, [](char c) { return (c & 0xC0) != 0x80; }) <= 80);
+  }
+  CHECK_THAT(screen, Contains("\nzed ") && Contains("that.") && Contains("3 of 4 copies made"));
+  if (status.warnings.size() == 1) CHECK_THAT(screen, EndsWith("!"));
+}
+
+TEST_CASE("an outage of many partitions names only the first") {
+  Status status;
+  for (std::uint32_t i = 0; i < 135; ++i) status.unavailable.push_back({i, "a"});
+  CHECK_THAT(cli::render_status(status),
+             Contains("partitions 0, 1, 2, 3, 4, 5, 6, 7 and 127 more\n"));
 }
 
 }  // namespace

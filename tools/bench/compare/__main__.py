@@ -6,13 +6,13 @@ from pathlib import Path
 
 import goals
 import growth
+import waiting
 from report import HEADING, Row, chart, medians
 
 
 def main() -> None:
-    experiments = {each.__name__: each for each in goals.EXPERIMENTS + growth.EXPERIMENTS}
-    groups = {"goals": goals.EXPERIMENTS, "growth": growth.EXPERIMENTS}
-    groups |= {name: [each] for name, each in experiments.items()}
+    groups = {module.__name__: module.EXPERIMENTS for module in (goals, waiting, growth)}
+    groups |= {each.__name__: [each] for group in groups.values() for each in group}
     parser = argparse.ArgumentParser(prog="tools/dev bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(groups))
     parser.add_argument("--rounds", type=int, default=3, help="3 by default")
@@ -27,7 +27,7 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_descriptors, most_descriptors))
     rows: list[Row] = []
     print(HEADING)
-    for name in flags.names or ["goals"]:
+    for name in flags.names or ["goals", "waiting"]:
         for experiment in groups[name]:
             for row in medians(experiment, flags.rounds):
                 print(row.line(), flush=True)

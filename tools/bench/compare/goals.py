@@ -3,10 +3,11 @@
 import binascii
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 from loads import COMMANDS, MILLION, Load, embedded, fill, latency_during
 from report import Experiment, Row
-from servers import Servers, Server, free_port, output_of, seconds_of, wait_for
+from servers import BUILD, RELEASED, Servers, Server, free_port, output_of, seconds_of, wait_for
 
 MOVED_KEYS = 4 * MILLION
 
@@ -15,10 +16,13 @@ def pipelined() -> Iterator[Row]:
     load = Load()
     redis, one = load.on(Servers.redis), load.on(Servers.cluster)
     three = load.on(lambda servers: servers.cluster(3))
-    yield Row("SET, pipeline 32", "/s", one[0].per_second, redis[0].per_second, "Redis", 1.3)
+    yield Row("SET, pipeline 32", "/s", one[0].per_second, redis[0].per_second, "Redis", 1.8)
     yield Row("SET, pipeline 32, p99", "ms", one[0].p99_ms, redis[0].p99_ms, "Redis", 1)
     yield Row("GET, pipeline 32", "/s", one[1].per_second, redis[1].per_second, "Redis", 1.2)
-    for command, many, alone, goal in zip(COMMANDS, three, one, (0.35, 0.5)):
+    released = load.on(Servers.cluster, RELEASED.parent)
+    for command, ours, theirs in zip(COMMANDS, one, released):
+        yield Row(f"{command}, pipeline 32", "/s", ours.per_second, theirs.per_second, "release", 1)
+    for command, many, alone, goal in zip(COMMANDS, three, one, (0.5, 0.5)):
         work = f"{command}, pipeline 32, 3 nodes, 2 replicas"
         yield Row(work, "/s", many.per_second, alone.per_second, "one node", goal)
 
@@ -40,7 +44,7 @@ def synced() -> Iterator[Row]:
         redis = rate_and_cost(servers.redis("--appendfsync", "always"))
     with Servers() as servers:
         henge = rate_and_cost(servers.cluster(1, "--sync", "always"))
-    yield Row("SET, no pipeline, sync always", "/s", henge[0], redis[0], "Redis", 1)
+    yield Row("SET, no pipeline, sync always", "/s", henge[0], redis[0], "Redis", 1.1)
     yield Row("The same, server CPU for each", "µs", henge[1], redis[1], "Redis")
 
 
@@ -48,6 +52,8 @@ def library() -> Iterator[Row]:
     node, bare = (embedded(side, MILLION, 512, MILLION) for side in ("node", "bare"))
     yield Row("Embedded put, batches of 64", "/s", node[0], bare[0], "RocksDB", 0.8)
     yield Row("Embedded get", "/s", node[1], bare[1], "RocksDB", 0.8)
+    released = embedded("node", MILLION, 512, MILLION, RELEASED.parent)
+    yield Row("Embedded get", "/s", node[1], released[1], "release", 1)
 
 
 def redis_join_seconds() -> float:
@@ -112,6 +118,31 @@ def beyond_memory() -> Iterator[Row]:
     yield Row("Data 10x memory, peak resident", "MiB", peak, 1.25 * memory_mib + 64, "the limit", 1)
 
 
+def join_against_release() -> Iterator[Row]:
+    def seconds(program: Path) -> float:
+        with Servers(program) as servers:
+            fill([servers.cluster(3)], MILLION)
+            return servers.seconds_to_settle(servers.henge)
+
+    ours, theirs = seconds(BUILD / "henge"), seconds(RELEASED)
+    yield Row("3 to 4 nodes, 2 replicas, 1M keys", "s", ours, theirs, "release", 1.2)
+
+
+def failover() -> Iterator[Row]:
+    def seconds(program: Path) -> float:
+        with Servers(program) as servers:
+            witness = servers.cluster(3)
+            time.sleep(1)
+            writes = "MSET " + " ".join(f"{number} v" for number in range(3000))
+            return seconds_of(servers.nodes[2].kill) + seconds_of(
+                lambda: wait_for(lambda: witness.call(writes) == "OK")
+            )
+
+    ours = seconds(BUILD / "henge")
+    yield Row("kill -9 until every partition takes writes", "s", ours, 1, "the limit", 1)
+    yield Row("The same", "s", ours, seconds(RELEASED), "release")
+
+
 def idle() -> Iterator[Row]:
     seconds = 15  # The kernel counts in hundredths of a second.
     with Servers() as servers:
@@ -132,6 +163,8 @@ EXPERIMENTS: list[Experiment] = [
     library,
     rebalance,
     rebalance_under_load,
+    join_against_release,
+    failover,
     beyond_memory,
     idle,
 ]

@@ -28,17 +28,23 @@ def life_cycle(keys: int, partitions: int) -> list[tuple[str, str, float]]:
             ("restart after kill -9", "s", restart_seconds(servers, server)),
             ("full SCAN", "s", scan_seconds(server)),
             ("1 to 2 nodes", "s", servers.seconds_to_settle(servers.henge)),
+            ("maps since its founding", "maps", server.status()["epoch"]),
         ]
 
 
-def more_keys_and_partitions() -> Iterator[Row]:
+def against_usual(name: str, keys: int, partitions: int, against: str) -> Iterator[Row]:
     usual = life_cycle(MILLION, 271)
-    for name, keys, partitions, against in [
-        ("10M keys", 10 * MILLION, 271, "1M keys"),
-        ("4,096 partitions", MILLION, 4096, "271"),
-    ]:
-        for (work, unit, figure), (_, _, baseline) in zip(life_cycle(keys, partitions), usual):
-            yield Row(f"{name}: {work}", unit, figure, baseline, against)
+    for (work, unit, figure), (_, _, baseline) in zip(life_cycle(keys, partitions), usual):
+        goal = 4 if partitions > 271 and work.startswith(("restart", "1 to 2")) else None
+        yield Row(f"{name}: {work}", unit, figure, baseline, against, goal)
+
+
+def more_keys() -> Iterator[Row]:
+    return against_usual("10M keys", 10 * MILLION, 271, "1M keys")
+
+
+def more_partitions() -> Iterator[Row]:
+    return against_usual("4,096 partitions", MILLION, 4096, "271")
 
 
 def other_loads() -> Iterator[Row]:
@@ -70,4 +76,4 @@ def more_threads() -> Iterator[Row]:
             yield Row(f"2 threads: {command}, {name}", "/s", two, one, "1 thread")
 
 
-EXPERIMENTS: list[Experiment] = [more_keys_and_partitions, other_loads, more_nodes, more_threads]
+EXPERIMENTS: list[Experiment] = [more_keys, more_partitions, other_loads, more_nodes, more_threads]

@@ -8,6 +8,7 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from servers import BUILD, Servers, Server, output_of
 
@@ -19,6 +20,7 @@ COMMANDS = ("SET", "GET")
 class Speed:
     per_second: float
     p99_ms: float
+    p50_ms: float
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,19 @@ class Load:
     connections: int = 50
 
     def run(self, server: Server, command: str) -> Speed:
+        """The command is one of redis-benchmark's tests, or has arguments."""
+        work = command.split() if " " in command else ["-t", command]
         table = output_of(
-            *["redis-benchmark", "--csv", "-p", server.port, "-t", command, "-n", self.requests],
+            *["redis-benchmark", "--csv", "-p", server.port, "-n", self.requests],
             *["-P", self.pipeline, "-r", self.keys, "-d", self.value_bytes, "-c", self.connections],
+            *work,
         )
         row = next(csv.DictReader(table.splitlines()))
-        return Speed(float(row["rps"]), float(row["p99_latency_ms"]))
+        return Speed(*(float(row[name]) for name in ("rps", "p99_latency_ms", "p50_latency_ms")))
 
-    def on(self, start: Callable[[Servers], Server]) -> list[Speed]:
+    def on(self, start: Callable[[Servers], Server], build: Path = BUILD) -> list[Speed]:
         """Runs each of COMMANDS on a new server."""
-        with Servers() as servers:
+        with Servers(build / "henge") as servers:
             server = start(servers)
             return [self.run(server, command) for command in COMMANDS]
 
@@ -98,9 +103,11 @@ def latency_during(server: Server, rate: int, action: Callable[[], object]) -> L
     return Latency(report["operations_per_second"], p99_ms, max_ms, report["errors"])
 
 
-def embedded(side: str, keys: int, memory_mib: int, operations: int) -> list[float]:
+def embedded(
+    side: str, keys: int, memory_mib: int, operations: int, build: Path = BUILD
+) -> list[float]:
     """The rates at which `side`, "node" or "bare", loads, reads and overwrites; its peak MiB."""
     with Servers() as servers:
-        program = BUILD / "tools" / "embedded_bench"
+        program = build / "tools" / "embedded_bench"
         rates = output_of(program, side, servers.directory(), keys, memory_mib, operations)
         return [float(rate) for rate in rates.split()]

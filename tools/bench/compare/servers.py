@@ -2,6 +2,8 @@
 
 import json
 import os
+import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -12,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 BUILD = Path(__file__).resolve().parents[3] / "build"
+RELEASED = Path(os.environ["HENGE_RELEASED"])
+SLOW_READS = {"LD_PRELOAD": str(BUILD / "tools" / "libslow_reads.so")}
 PATIENCE_SECONDS = 300
 
 
@@ -46,19 +50,35 @@ def free_port() -> int:
 
 
 class Server:
-    def __init__(self, port: int, command: list[object]) -> None:
+    def __init__(self, port: int, command: list[object], variables: dict[str, str]) -> None:
         self.port = port
         self.address = f"127.0.0.1:{port}"
         self._command = [str(word) for word in command]
+        self._environment = os.environ | variables
         self.start()
 
+    @property
+    def directory(self) -> Path:
+        return Path(self._command[self._command.index("--dir") + 1])
+
     def start(self) -> None:
-        self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        self._process = subprocess.Popen(
+            self._command, stdout=subprocess.DEVNULL, env=self._environment
+        )
         wait_for(self._answers)
 
     def kill(self) -> None:
         self._process.kill()
         self._process.wait()
+
+    def stop(self) -> None:
+        self._process.terminate()
+        self._process.wait()
+
+    def pause_for(self, seconds: float) -> None:
+        self._process.send_signal(signal.SIGSTOP)
+        time.sleep(seconds)
+        self._process.send_signal(signal.SIGCONT)
 
     def call(self, command: str) -> str:
         """The text of a reply that is a line or a string."""
@@ -80,6 +100,16 @@ class Server:
         fields = Path(f"/proc/{self._process.pid}/stat").read_text().rsplit(")", 1)[1].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
+    def wait_until_idle(self) -> None:
+        """Until its compactions have ended."""
+
+        def idle() -> bool:
+            before = self.cpu_seconds()
+            time.sleep(0.5)
+            return self.cpu_seconds() - before < 0.05
+
+        wait_for(idle)
+
     def _answers(self) -> bool:
         if self._process.poll() is not None:
             raise RuntimeError(f"{' '.join(self._command)} has exited")
@@ -92,7 +122,8 @@ class Server:
 class Servers:
     """Ends the servers that it has started, and deletes their files."""
 
-    def __init__(self) -> None:
+    def __init__(self, program: Path = BUILD / "henge") -> None:
+        self._program = program
         self.nodes: list[Server] = []
         self._cleanup = ExitStack()
 
@@ -111,9 +142,19 @@ class Servers:
         """The first founds a cluster, and the others join it."""
         port = free_port()
         join = ["--join", self.nodes[0].address] if self.nodes else []
-        command: list[object] = [BUILD / "henge", "serve", "--dir", self.directory()]
+        command: list[object] = [self._program, "serve", "--dir", self.directory()]
         command += ["--listen", f"127.0.0.1:{port}", "--log-level", "error", *join, *flags]
         self.nodes.append(self._start(port, command))
+        return self.nodes[-1]
+
+    def reopen(self, stored: Path, *flags: str, variables: dict[str, str] | None = None) -> Server:
+        """A node on a copy of that directory."""
+        port = free_port()
+        directory = shutil.copytree(stored, self.directory() / "copy")
+        command: list[object] = [self._program, "serve", "--dir", directory, *flags]
+        command += ["--listen", f"127.0.0.1:{port}", "--log-level", "error"]
+        self.nodes.append(self._start(port, command, variables))
+        self.settle()
         return self.nodes[-1]
 
     def cluster(self, size: int = 1, *founding_flags: object) -> Server:
@@ -139,7 +180,9 @@ class Servers:
         durability = ["--appendonly", "yes", "--save", ""]
         return self._start(port, ["redis-server", *place, *durability, *flags])
 
-    def _start(self, port: int, command: list[object]) -> Server:
-        server = Server(port, command)
+    def _start(
+        self, port: int, command: list[object], variables: dict[str, str] | None = None
+    ) -> Server:
+        server = Server(port, command, variables or {})
         self._cleanup.callback(server.kill)
         return server

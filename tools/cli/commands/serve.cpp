@@ -1,7 +1,9 @@
 // `henge serve`: runs one node until it is told to stop, or its membership ends.
+#include <poll.h>
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_color_sinks.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <array>
 #include <csignal>
@@ -9,6 +11,7 @@
 #include "cluster/runtime/runtime.hpp"
 #include "engine/rocks/priority.hpp"
 #include "tools/cli/commands/subcommands.hpp"
+#include "tools/cli/process/allocator.hpp"
 #include "tools/cli/process/interruption.hpp"
 #include "tools/cli/settings/serve_settings.hpp"
 #include "tools/cli/settings/target.hpp"
@@ -17,6 +20,18 @@ namespace henge::cli {
 namespace {
 
 constexpr std::chrono::milliseconds poll_interval{50};
+
+/// Set when the node has ended by itself.
+std::atomic<bool> ended = false;
+
+/// A pipe that nobody reads must not keep the program from ending.
+bool wait_for_room_in_stderr() {
+  for (pollfd stream{.fd = STDERR_FILENO, .events = POLLOUT};
+       ::poll(&stream, 1, poll_interval.count()) <= 0;) {
+    if (interrupted || ended) return false;
+  }
+  return true;
+}
 
 LogHandler log_to_stderr(LogLevel least) {
   const auto level_of = [](LogLevel level) {
@@ -28,6 +43,7 @@ LogHandler log_to_stderr(LogLevel least) {
   logger->set_pattern("%Y-%m-%d %H:%M:%S.%e %^%l%$: %v");
   logger->set_level(level_of(least));
   return [=](LogLevel level, std::string_view message) {
+    if (level < least || !wait_for_room_in_stderr()) return;
     logger->log(level_of(level), spdlog::string_view_t(message.data(), message.size()));
   };
 }
@@ -57,18 +73,25 @@ Result<Exit> serve(Settings& settings, ServeOptions& options) {
   const LogHandler log = log_to_stderr(options.log_level);
   options.node.log = log;
 
-  const auto opened =
-      runtime::Runtime::open(options.node, {default_address, [] { return interrupted.load(); }});
+  runtime::Launch launch{default_address, [] { return interrupted.load(); }};
+  if (!options.password_file.empty() || !options.secret_file.empty() ||
+      !options.etcd_password_file.empty()) {
+    launch.reread_secrets = [&options](NodeOptions& node) { return reread_secrets(options, node); };
+  }
+  const auto opened = runtime::Runtime::open(options.node, launch);
   if (!opened && interrupted && opened.error().code == Errc::closed) return Exit::done;
   if (!opened) return refuse(opened.error());
   runtime::Runtime& node = **opened;
   for (const std::string& variable : *foreign_variables) {
-    log(LogLevel::warning, variable + " is not a setting, and is ignored");
+    node.log(LogLevel::warning, variable + " is not a setting, and is ignored");
   }
-  log(LogLevel::info, fmt::format("{} is listening on {}", node.name(), node.address()));
+  node.log(LogLevel::info, fmt::format("{} is listening on {}", node.name(), node.address()));
 
   std::optional<Result<void>> end;
-  while (!end && !interrupted) end = node.wait_for_end(poll_interval);
+  for (AllocatorTuner allocator(options.node.memory); !end && !interrupted; allocator.adjust()) {
+    end = node.wait_for_end(poll_interval);
+  }
+  ended = true;
   node.close();
   if (end && !*end) return end->error();
   log(LogLevel::info, node.name() + (end ? " has left the cluster" : " has stopped"));

@@ -8,6 +8,7 @@
 #include "tools/cli/display/status_view.hpp"
 #include "tools/cli/display/terminal.hpp"
 #include "tools/cli/display/waiting.hpp"
+#include "tools/cli/display/watch_view.hpp"
 #include "tools/cli/settings/target.hpp"
 
 namespace henge::cli {
@@ -67,8 +68,10 @@ Result<Exit> wait_until_settled(const Target& target, const Flags& flags) {
       shown.clear();
       continue;
     }
-    auto view = render(*status, flags);
-    if (!flags.json) view += "\n" + render_partitions(*status, terminal_columns(stdout)) + "\n";
+    auto view = redraw ? render_screen(*status, terminal_columns(stdout), terminal_rows(stdout))
+                       : render(*status, flags);
+    if (!flags.json && !redraw)
+      view += "\n" + render_partitions(*status, terminal_columns(stdout)) + "\n";
     if (view == shown) continue;
     shown = std::move(view);
     fmt::print("{}{}", redraw ? clear_screen : "", shown);

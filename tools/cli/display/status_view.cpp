@@ -17,12 +17,8 @@ namespace henge::cli {
 namespace {
 
 constexpr std::size_t shown_moves = 8;
+constexpr std::size_t shown_outages = 8;
 constexpr std::size_t bar_width = 12;
-
-Style style_of(MemberState state) {
-  if (state == MemberState::up) return Style::green;
-  return state == MemberState::down ? Style::red : Style::yellow;
-}
 
 std::string render_heading(const Status& status) {
   const auto store = status.keeper.empty() ? fmt::format("etcd at {}", fmt::join(status.etcd, ", "))
@@ -91,14 +87,22 @@ std::string render_outages(const std::vector<Outage>& outages) {
   for (const auto& outage : outages) by_member[outage.waits_for].push_back(outage.partition);
   std::string text;
   for (const auto& [member, partitions] : by_member) {
-    text += fmt::format("{} until {} returns: {} {}\n", styled("Unavailable", Style::red),
+    const auto shown = std::span(partitions).first(std::min(partitions.size(), shown_outages));
+    text += fmt::format("{} until {} returns: {} {}", styled("Unavailable", Style::red),
                         printable(member), partitions.size() == 1 ? "partition" : "partitions",
-                        fmt::join(partitions, ", "));
+                        fmt::join(shown, ", "));
+    const std::size_t more = partitions.size() - shown.size();
+    text += more > 0 ? fmt::format(" and {} more\n", more) : "\n";
   }
   return text;
 }
 
 }  // namespace
+
+Style style_of(MemberState state) {
+  if (state == MemberState::up) return Style::green;
+  return state == MemberState::down ? Style::red : Style::yellow;
+}
 
 std::string render_status(const Status& status) {
   auto text = render_heading(status) + "\n" + render_members(status.members);
@@ -111,7 +115,7 @@ std::string render_status(const Status& status) {
   return text;
 }
 
-std::string render_partitions(const Status& status, std::size_t columns) {
+std::string render_partitions(const Status& status, std::size_t columns, std::size_t rows) {
   constexpr std::string_view symbols = "123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ";
   constexpr std::array styles{Style::cyan, Style::green, Style::plain, Style::bold, Style::dim};
   std::map<std::string, std::string> symbol_of;
@@ -131,7 +135,13 @@ std::string render_partitions(const Status& status, std::size_t columns) {
   for (const auto& outage : status.unavailable) cells.at(outage.partition) = unavailable;
 
   auto text = fmt::format("Primaries:  {}{} moving   {} unavailable", legend, moving, unavailable);
-  for (std::size_t i = 0; i < cells.size(); ++i) text += (i % columns == 0 ? "\n" : "") + cells[i];
+  const std::size_t step = std::max<std::size_t>((cells.size() - 1) / columns / rows + 1, 1);
+  for (std::size_t i = 0; i < cells.size(); i += step) {
+    const auto group = std::span(cells).subspan(i, std::min(step, cells.size() - i));
+    auto shown = std::ranges::find(group, unavailable);
+    if (shown == group.end()) shown = std::ranges::find(group, moving);
+    text += (i / step % columns == 0 ? "\n" : "") + (shown != group.end() ? *shown : group[0]);
+  }
   return text + "\n";
 }
 
@@ -144,7 +154,10 @@ std::string unsettled_because(const Status& status) {
   if (!status.moves.empty()) {
     reasons.push_back(counted(status.moves.size(), "copy", "copies") + " to move");
   }
-  if (reasons.empty() && !status.warnings.empty()) return status.warnings.front().text;
+  if (reasons.empty() && !status.warnings.empty()) {
+    const std::string& text = status.warnings.front().text;
+    return text.substr(0, text.find(". "));
+  }
   return reasons.empty() ? "handing over and tidying up" : fmt::to_string(fmt::join(reasons, ", "));
 }
 

@@ -1,16 +1,22 @@
 // A cluster's status as text for a person.
 #pragma once
 
+#include <limits>
 #include <string>
 
 #include "henge/status.hpp"
+#include "tools/cli/display/terminal.hpp"
 
 namespace henge::cli {
 
+Style style_of(MemberState state);
+
 /// A heading, the members, and any moves and outages.
 std::string render_status(const Status& status);
-/// One character for each partition, by its primary, in lines of at most `columns`.
-std::string render_partitions(const Status& status, std::size_t columns);
+/// A legend, and one character for each partition, by its primary. Where they would not fit in
+/// that many columns and rows, each stands for several.
+std::string render_partitions(const Status& status, std::size_t columns,
+                              std::size_t rows = std::numeric_limits<std::size_t>::max());
 
 /// What keeps the cluster from being settled: "b is down", "12 copies to move".
 std::string unsettled_because(const Status& status);

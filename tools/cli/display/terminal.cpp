@@ -39,6 +39,11 @@ std::size_t terminal_columns(std::FILE* stream) {
   return ::ioctl(::fileno(stream), TIOCGWINSZ, &size) == 0 && size.ws_col > 0 ? size.ws_col : 80;
 }
 
+std::size_t terminal_rows(std::FILE* stream) {
+  winsize size{};
+  return ::ioctl(::fileno(stream), TIOCGWINSZ, &size) == 0 && size.ws_row > 0 ? size.ws_row : 24;
+}
+
 void warn(std::string_view message) {
   const auto line =
       fmt::format("{}henge: {}\n", is_terminal(stderr) ? erase_line : "", printable(message));

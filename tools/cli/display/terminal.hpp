@@ -11,6 +11,7 @@ namespace henge::cli {
 
 bool is_terminal(std::FILE* stream);
 std::size_t terminal_columns(std::FILE* stream);
+std::size_t terminal_rows(std::FILE* stream);
 
 /// One line on stderr, after "henge: ".
 void warn(std::string_view message);

@@ -44,6 +44,14 @@ Result<std::uint64_t> parse_rate(std::string_view text) {
   return parse_size(text.ends_with("/s") ? text.substr(0, text.size() - 2) : text);
 }
 
+/// Notes where the secret came from.
+Setter into_secret(std::string& secret, std::filesystem::path& file) {
+  return [set = into(secret, read_secret), &file](std::string_view text) {
+    file = text;
+    return set(text);
+  };
+}
+
 }  // namespace
 
 std::vector<Setting> serve_settings(ServeOptions& options) {
@@ -83,8 +91,9 @@ std::vector<Setting> serve_settings(ServeOptions& options) {
        "info"},
 
       {"password-file", "FILE", "Holds the password asked of clients",
-       into(node.password, read_secret)},
-      {"secret-file", "FILE", "Holds the secret asked of peers", into(node.secret, read_secret)},
+       into_secret(node.password, options.password_file)},
+      {"secret-file", "FILE", "Holds the secret asked of peers",
+       into_secret(node.secret, options.secret_file)},
       {"tls-cert", "FILE", "Use TLS, with this certificate", into(node.tls.cert)},
       {"tls-key", "FILE", "That certificate's key", into(node.tls.key)},
       {"tls-ca", "FILE", "The authority that signs the peers' certificates", into(node.tls.ca)},
@@ -107,11 +116,24 @@ std::vector<Setting> serve_settings(ServeOptions& options) {
 
       {"etcd-user", "NAME", "This node's user at etcd", into(etcd.user)},
       {"etcd-password-file", "FILE", "Holds that user's password",
-       into(etcd.password, read_secret)},
+       into_secret(etcd.password, options.etcd_password_file)},
       {"etcd-tls-ca", "FILE", "The authority that signs etcd's certificate", into(etcd.tls.ca)},
       {"etcd-tls-cert", "FILE", "A certificate to show etcd", into(etcd.tls.cert)},
       {"etcd-tls-key", "FILE", "That certificate's key", into(etcd.tls.key)},
   };
+}
+
+Result<void> reread_secrets(const ServeOptions& options, NodeOptions& node) {
+  for (const auto& [file, secret] :
+       {std::pair(&options.password_file, &node.password),
+        {&options.secret_file, &node.secret},
+        {&options.etcd_password_file, &node.etcd_credentials.password}}) {
+    if (std::error_code gone; !is_regular_file(*file, gone)) continue;
+    auto read = read_secret(*file);
+    if (!read) return read.error();
+    *secret = std::move(*read);
+  }
+  return {};
 }
 
 }  // namespace henge::cli

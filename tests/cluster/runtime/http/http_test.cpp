@@ -1,5 +1,6 @@
 // The HTTP port over real sockets and in a real browser, in front of a node that is made up.
 #include <deque>
+#include <regex>
 #include "tests/support/catch.hpp"
 
 #include "cluster/runtime/http/monitor.hpp"
@@ -7,6 +8,9 @@
 
 namespace henge::test {
 namespace {
+
+using namespace std::chrono_literals;
+using Sample = cluster::TrafficHistory::Sample;
 
 const std::string markup = "<img src=x onerror=\"document.title='run'\">";
 
@@ -24,8 +28,11 @@ http::NodeSnapshot mid_rebalance() {
                               .state = MemberState::up,
                               .zone = markup}},
                  .table = {{"a"}, {"a"}, {"a"}},
-                 .moves = {{1, "a", markup, 1024, 4096}, {2, "a", markup}}},
-      .serving = true};
+                 .moves = {{1, "a", markup, 1024, 4096}, {2, "a", markup}},
+                 .keepers = {markup},
+                 .moves_done = 6},
+      .serving = true,
+      .history = {{"a", {Sample{0, 0us}, std::nullopt, Sample{4000, 250us}, Sample{2000, 500us}}}}};
 }
 
 struct Site {
@@ -64,7 +71,7 @@ TEST_CASE("a node that has ended is not healthy") {
 
 TEST_CASE("the password guards everything but health and readiness") {
   const Site site(mid_rebalance(), "pa:ss");
-  for (const std::string path : {"/", "/status", "/metrics"}) {
+  for (const std::string path : {"/", "/status", "/history", "/metrics"}) {
     CAPTURE(path);
     for (const std::string wrong : {"", "Bearer pa", "Bearer ", "Basic ", "Basic =", "Basic !!!!",
                                     "Basic cGE6c3M=", "Digest pa:ss"}) {
@@ -112,7 +119,6 @@ TEST_CASE("a port that is taken is an error that names it") {
 
 TEST_CASE("a timed command stands for the untimed ones before it") {
   using cluster::Latencies;
-  using namespace std::chrono_literals;
   http::NodeSnapshot snapshot = mid_rebalance();
   Latencies& latencies = snapshot.latencies;
   latencies.tick(600);  // So busy that one command in ten is timed.
@@ -142,10 +148,30 @@ TEST_CASE("promtool finds no fault in the metrics") {
   CHECK(check.status == 0);
 }
 
+TEST_CASE("promtool accepts the alert rules, and they fire as their own tests say") {
+  const std::string rules = HENGE_SOURCE_DIR "/docs/alerts.yml";
+  CHECK_THAT(output_of(run({"promtool", "check", "rules", rules})), Contains("SUCCESS"));
+  const Finished tested = run({"promtool", "test", "rules",
+                               HENGE_SOURCE_DIR "/tests/cluster/runtime/http/alerts_test.yml"});
+  CAPTURE(tested.out, tested.err);
+  CHECK(tested.status == 0);
+
+  http::NodeSnapshot snapshot = mid_rebalance();
+  snapshot.status.warnings = {{"a", "it is \"odd\""}};
+  snapshot.certificate_expiry = 1;
+  const std::string metrics = http_get(Site(snapshot).address, "/metrics").body;
+  const std::string text = read_file(rules);
+  const std::regex name("henge_[a-z_]+");
+  for (std::sregex_iterator used(text.begin(), text.end(), name), end; used != end; ++used) {
+    CHECK_THAT(metrics, Contains("# TYPE " + used->str() + ' '));
+  }
+}
+
 TEST_CASE("the dashboard shows a rebalance, with names as text") {
   const Site site(mid_rebalance(), "secret");
   const std::string page = page_in_browser("http://me:secret@" + site.address + "/");
-  CHECK_THAT(page, Contains("<title>Henge: Rebalancing</title>") && Contains("2 to go"));
+  CHECK_THAT(page, Contains("<title>Henge: Rebalancing</title>") && Contains("6 done, 2 to go"));
+  CHECK_THAT(page, Contains("M27 100.0M29 0.0L30 50.0") && Contains(" 2K") && Contains(" 0.5 ms"));
   CHECK_THAT(page, Contains("partition 1, 4.0 KiB") && Contains("width: 25%"));
   CHECK_THAT(page, Contains(R"(class="partition due copying")"));
   CHECK_THAT(page, Contains(R"(<td class="name">&lt;img src=x)") && !Contains("><img"));

@@ -1,4 +1,4 @@
-#include "cluster/runtime/peers/discovery.hpp"
+#include "cluster/runtime/discovery.hpp"
 
 #include <fmt/format.h>
 

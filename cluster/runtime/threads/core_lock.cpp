@@ -1,0 +1,114 @@
+#include "cluster/runtime/threads/core_lock.hpp"
+
+#include <pthread.h>
+
+#include <chrono>
+#include <span>
+#include <thread>
+
+namespace henge::runtime {
+namespace {
+
+constexpr std::uint64_t one_read = std::uint64_t{1} << 20;
+/// A reader that took the lock instead would shut out the others, who would then do the same. So
+/// it looks this often for the end of a short turn, which takes some microseconds.
+constexpr int max_looks = 4000;
+
+/// A thread that wants the lock looks ever more rarely. One that comes straight back for it then
+/// keeps it for a while, and the node's data stays in that core's cache.
+constexpr std::chrono::microseconds first_pause{2};
+constexpr std::chrono::microseconds longest_spin{256};
+
+std::atomic<unsigned> spinning_threads = 0;
+std::atomic<std::size_t> reading_threads = 0;
+
+clockid_t own_clock() {
+  clockid_t clock{};
+  ::pthread_getcpuclockid(::pthread_self(), &clock);
+  return clock;
+}
+
+}  // namespace
+
+CoreLock::Reader::Reader(CoreLock& lock) : slot_(lock.own_slot()) {
+  for (int looks = 0; looks < max_looks; ++looks) {
+    if (lock.locked_.load(std::memory_order_relaxed)) continue;
+    ++slot_;
+    held_ = !lock.locked_;
+    if (held_) return;
+    --slot_;
+  }
+}
+
+CoreLock::Reader::~Reader() {
+  if (held_) slot_.fetch_add((counted_ ? one_read : 0) - 1, std::memory_order_release);
+}
+
+std::atomic<std::uint64_t>& CoreLock::own_slot() {
+  thread_local const std::size_t number = reading_threads++;
+  const std::size_t place = number % slots_.size();
+  std::size_t used = slots_used_;
+  while (used <= place && !slots_used_.compare_exchange_weak(used, place + 1)) {
+  }
+  return slots_[place].value;
+}
+
+void CoreLock::lock() {
+  if (try_lock()) return;
+  // A short turn is over sooner than this thread could sleep and be woken.
+  static const unsigned max_spinning = std::thread::hardware_concurrency() / 2;
+  bool locked = false;
+  if (++spinning_threads <= max_spinning) {
+    const auto started = std::chrono::steady_clock::now();
+    for (auto pause = first_pause; !locked && pause <= longest_spin; pause *= 2) {
+      while (std::chrono::steady_clock::now() < started + pause) {
+      }
+      locked = !locked_.load(std::memory_order_relaxed) && try_lock();
+    }
+  }
+  --spinning_threads;
+  if (locked) return;
+  mutex_.lock();
+  shut_out_readers();
+}
+
+bool CoreLock::try_lock() {
+  if (!mutex_.try_lock()) return false;
+  shut_out_readers();
+  return true;
+}
+
+void CoreLock::unlock() {
+  locked_.store(false, std::memory_order_release);
+  mutex_.unlock();
+}
+
+std::pair<clockid_t, std::int64_t> CoreLock::progress() const {
+  const clockid_t clock = holder_clock_.load(std::memory_order_relaxed);
+  timespec used{};
+  ::clock_gettime(clock, &used);
+  return {clock, used.tv_sec * std::nano::den + used.tv_nsec};
+}
+
+void CoreLock::shut_out_readers() {
+  thread_local const clockid_t clock = own_clock();
+  holder_clock_.store(clock, std::memory_order_relaxed);
+  locked_ = true;
+  for (const Slot& slot : std::span(slots_).first(slots_used_)) {
+    for (int looks = 0; slot.value % one_read != 0; ++looks) {
+      if (looks > max_looks) std::this_thread::yield();
+    }
+  }
+}
+
+std::uint64_t CoreLock::take_reads() {
+  std::uint64_t reads = 0;
+  for (Slot& slot : std::span(slots_).first(slots_used_)) {
+    const std::uint64_t done = slot.value / one_read;
+    if (done > 0) slot.value -= done * one_read;
+    reads += done;
+  }
+  return reads;
+}
+
+}  // namespace henge::runtime

@@ -51,6 +51,9 @@ void ReadPool::add_thread_if_needed() {
 
 void ReadPool::work() {
   ::pthread_setname_np(::pthread_self(), "henge-read");
+  // Each read that ends would otherwise interrupt the event loop.
+  const sched_param no_priority{};
+  ::pthread_setschedparam(::pthread_self(), SCHED_BATCH, &no_priority);
   std::unique_lock lock(mutex_);
   while (!stopped_) {
     if (tasks_.empty()) {

@@ -91,8 +91,9 @@ void RecordCache::store(CopyId copy, Key key, MaybeRecord record) {
   auto* entry = new (entry_at(place_of(*slot)))
       Entry{copy, static_cast<std::uint32_t>(key.bytes.size()),
             record ? static_cast<std::uint32_t>(record->size()) : no_record};
-  char* const after_key = std::ranges::copy(key.bytes, entry->bytes()).out;
-  if (record) std::ranges::copy(*record, after_key);
+  // GCC 12's std::ranges::copy would go byte by byte.
+  char* const after_key = entry->bytes() + key.bytes.copy(entry->bytes(), key.bytes.size());
+  if (record) record->copy(after_key, record->size());
 }
 
 std::size_t RecordCache::max_record_bytes() const {

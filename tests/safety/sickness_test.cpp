@@ -32,7 +32,7 @@ TEST_CASE("a node with a slow disk steps back, stays back, and returns when it i
 
   cluster.disk("a").delay_ms = 0;
   CHECK(find_member(cluster.settle(), "a")->primaries >= 5);
-  CHECK(writers.finish(cluster["a"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["a"].address).wrong, Equals(Strings{}));
 }
 
 TEST_CASE("when all disks are equally slow, no node steps back") {
@@ -43,7 +43,7 @@ TEST_CASE("when all disks are equally slow, no node steps back") {
   CHECK_FALSE(eventually([&] { return !cluster.status().warnings.empty(); }, 6s));
   CHECK(cluster.status().terms == before.terms);
   for (const auto* name : {"a", "b", "c"}) cluster.disk(name).delay_ms = 0;
-  CHECK(writers.finish(cluster["a"].address).errors == Strings{});
+  CHECK_THAT(writers.finish(cluster["a"].address).errors, Equals(Strings{}));
 }
 
 TEST_CASE("a node that takes seconds over one large write is not replaced") {
@@ -67,7 +67,7 @@ TEST_CASE("a lead keeper whose syncs hang is got round, and named") {
   REQUIRE(steps_back(cluster, "a", cluster["b"]));
   cluster.disk("a").fault = Fault::none;
   cluster.settle();
-  CHECK(writers.finish(cluster["a"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["a"].address).wrong, Equals(Strings{}));
 }
 
 TEST_CASE("a clock that is a day ahead deletes no key, across a restart too") {

@@ -180,7 +180,7 @@ TEST_CASE("under the heaviest load no node is taken for dead", "[.][overload]") 
 
   cluster.settle();
   const Writers::Report report = writers.finish(cluster["a"].address);
-  CHECK(report.wrong == Strings{});
+  CHECK_THAT(report.wrong, Equals(Strings{}));
   CHECK(large_written > 0);
   fmt::print("{} values of 64 MiB, {} changes of weight, {} small requests failed\n",
              large_written.load(), changes, report.errors.size());

@@ -95,7 +95,7 @@ void upgrade_under_traffic(Cluster& cluster, const std::string& order) {
   REQUIRE(eventually([&] { return find_member(cluster.status(), "a")->copies == 0; }));
   cluster["a"].start();
   cluster.settle();
-  CHECK(writers.finish(cluster["a"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["a"].address).wrong, Equals(Strings{}));
   CHECK(recorder.finish(cluster["b"].address).value_or("linearizable") == "linearizable");
   CHECK(cluster["c"].connect().call({"KEYS", "loaded:*"}).elements.size() == loaded_keys);
   CHECK(cluster.henge({"check"}).status == 0);

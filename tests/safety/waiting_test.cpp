@@ -99,8 +99,8 @@ TEST_CASE("a slow move under steady writes ends, and no write fails meanwhile") 
   load = {};
   CHECK(failures == 0);
   const Writers::Report report = writers.finish(cluster["b"].address);
-  CHECK(report.errors == Strings{});
-  CHECK(report.wrong == Strings{});
+  CHECK_THAT(report.errors, Equals(Strings{}));
+  CHECK_THAT(report.wrong, Equals(Strings{}));
   CHECK(report.longest_wait < 3s);
   CHECK(cluster.henge({"check"}).status == 0);
 }

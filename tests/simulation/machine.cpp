@@ -104,15 +104,15 @@ void Machine::crash() {
   flush_due_ = paused_ = writing_ = stopping_ = false;
 }
 
-void Machine::stop_cleanly(Task then) {
+void Machine::stop_cleanly(const Task& then) {
   world_.scheduler.trace("{} is told to stop", name_);
   stopping_ = true;
   // The first release hands nothing over.
   if (protocol_ > cluster::first_level) handle([this] { core_->begin_stop(); });
-  finish_stop(incarnation_, world_.scheduler.now() + time_to_stop, std::move(then));
+  finish_stop(incarnation_, world_.scheduler.now() + time_to_stop, then);
 }
 
-void Machine::finish_stop(std::uint64_t run, Duration deadline, Task then) {
+void Machine::finish_stop(std::uint64_t run, Duration deadline, const Task& then) {
   if (!core_ || incarnation_ != run) return then();
   const bool ready = !paused_ && !flush_due_ &&
                      (protocol_ == cluster::first_level || core_->handed_over()) && core_->idle() &&

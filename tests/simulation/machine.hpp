@@ -60,7 +60,7 @@ class Machine final : public cluster::Host {
   void start();
   void crash();
   /// As SIGTERM does. `then` runs when it has stopped, for whatever reason.
-  void stop_cleanly(Task then);
+  void stop_cleanly(const Task& then);
   /// Crashes it, and breaks the links on which its last frames might still arrive.
   void switch_off();
   void destroy();
@@ -102,7 +102,7 @@ class Machine final : public cluster::Host {
   void flush();
   /// A slow write holds up the whole node.
   void wait_for_disk();
-  void finish_stop(std::uint64_t run, Duration deadline, Task then);
+  void finish_stop(std::uint64_t run, Duration deadline, const Task& then);
   /// What it sends to a machine that fetches the copy.
   Result<StoredCopy> export_copy(Partition partition);
   cluster::Import importer(Partition partition, const StoredCopy& exported);

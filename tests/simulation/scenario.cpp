@@ -130,7 +130,7 @@ class Run {
         fewest_wanted(map) <= map.settings.min_replicas) {
       return;
     }
-    const std::size_t earlier = clients_.requests().size();
+    const auto earlier = std::ssize(clients_.requests());
     for (const cluster::Member& member : map.members) {
       Machine& machine = world_.machine(member.id);
       bool stopped = false;

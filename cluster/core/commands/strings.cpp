@@ -95,8 +95,8 @@ void overwrite(Call& call, engine::Key key, const engine::Record& old, std::size
   call.reply().integer(static_cast<std::int64_t>(size));
   if (call.patch_in_place(key, offset, patch, size - old.value.size())) return;
   std::string value(size, '\0');
-  std::ranges::copy(old.value, value.data());
-  std::ranges::copy(patch, value.data() + offset);
+  old.value.copy(value.data(), old.value.size());
+  patch.copy(value.data() + offset, patch.size());
   call.put(key, value, old.expires_at);
 }
 

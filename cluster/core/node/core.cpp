@@ -343,7 +343,7 @@ void Core::Parts::log_new_warnings() {
   for (const Warning& warning : find_warnings(view, peers, rebalancer.repair_times())) {
     std::string gist = warning.text;
     std::erase_if(gist, [](char c) { return c >= '0' && c <= '9'; });
-    gist = warning.member + gist;
+    gist += warning.member;
     if (!logged_warnings.contains(gist)) log(LogLevel::warning, "{}", warning.text);
     gists.insert(std::move(gist));
   }

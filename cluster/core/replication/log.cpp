@@ -51,7 +51,8 @@ Result<void> Log::spill(Index index, engine::Storage& storage) {
     each = next(each);
     std::string effects = std::exchange(entries_.at(raw(each) - raw(base_.index) - 1).effects, {});
     budget_.give_back(effects.size());
-    bytes = bytes.empty() ? std::move(effects) : std::move(bytes) + effects;
+    if (bytes.empty()) bytes.swap(effects);
+    bytes += effects;
   }
   spilled_ = index;
   return spill_->spool->append(bytes);

@@ -27,7 +27,10 @@ class Router final : public Gateway {
 
   void submit(const Request& request, Caller& caller, std::uint64_t ticket) override;
   std::uint32_t partitions() const override { return view_.map.settings.partitions; }
-  bool crowded() const override { return budgets_.queues.used() > view_.config.crowded_bytes; }
+  bool crowded() const override {
+    return budgets_.queues.used() + budgets_.logs.used() >
+           view_.config.crowded_bytes + budgets_.logs.limit();
+  }
   void prefetch(std::uint64_t hash) override { storage_.prefetch(hash); }
 
   /// False if the request is malformed.

@@ -32,7 +32,7 @@ TEST_CASE("a link that goes silent is dialled anew") {
   }));
   nodes.cluster.settle();
   writers.await_progress();
-  CHECK(writers.finish(nodes.cluster["c"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(nodes.cluster["c"].address).wrong, Equals(Strings{}));
 }
 
 TEST_CASE("a node that only the keeper can reach leaves the partitions to the others") {
@@ -55,7 +55,7 @@ TEST_CASE("a node that only the keeper can reach leaves the partitions to the ot
   CHECK(find_member(status, "b")->copies == 16);
   nodes.proxy.heal();
   cluster.settle();
-  CHECK(writers.finish(cluster["c"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["c"].address).wrong, Equals(Strings{}));
 }
 
 TEST_CASE("after a cut in one direction one of the two steps back") {
@@ -69,7 +69,7 @@ TEST_CASE("after a cut in one direction one of the two steps back") {
       eventually([&] { return nodes.copies_on("a", "c") == 0 || nodes.copies_on("b", "c") == 0; }));
   nodes.proxy.heal();
   nodes.cluster.settle();
-  CHECK(writers.finish(nodes.cluster["a"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(nodes.cluster["a"].address).wrong, Equals(Strings{}));
 }
 
 TEST_CASE("a node behind slow links steps back") {
@@ -80,7 +80,7 @@ TEST_CASE("a node behind slow links steps back") {
               "a leaves its share to the others where it can, as its links are far slower"));
   nodes.proxy.heal();
   nodes.cluster.settle();
-  CHECK(writers.finish(nodes.cluster["a"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(nodes.cluster["a"].address).wrong, Equals(Strings{}));
 }
 
 TEST_CASE("a client whose first node is cut off from its peers goes on through the next") {
@@ -106,7 +106,7 @@ TEST_CASE("members with very different failure timeouts work together") {
   const Status before = cluster.grow({"b", "c"});
   Writers writers(cluster.addresses());
   CHECK_FALSE(eventually([&] { return cluster.status().terms != before.terms; }, 6s));
-  CHECK(writers.finish(cluster["a"].address).errors == Strings{});
+  CHECK_THAT(writers.finish(cluster["a"].address).errors, Equals(Strings{}));
 }
 
 }  // namespace

@@ -32,8 +32,8 @@ void restart_each_in_turn(const Strings& names) {
     cluster.settle();
 
     const Writers::Report report = writers.finish(server.address);
-    CHECK(report.errors == Strings{});
-    CHECK(report.wrong == Strings{});
+    CHECK_THAT(report.errors, Equals(Strings{}));
+    CHECK_THAT(report.wrong, Equals(Strings{}));
     CHECK(report.longest_wait < 4s);
     std::cout << "a restart of " << server.name << ": the longest wait was "
               << report.longest_wait.count() << " ms\n";
@@ -102,7 +102,7 @@ TEST_CASE("a stop ends within 5 seconds when nobody can take over") {
     if (!server.running()) server.start();
   }
   cluster.settle();
-  CHECK(writers.finish(cluster["b"].address).wrong == Strings{});
+  CHECK_THAT(writers.finish(cluster["b"].address).wrong, Equals(Strings{}));
   CHECK(cluster.client().get("k").value() == "v");
 }
 

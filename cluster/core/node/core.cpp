@@ -17,8 +17,6 @@
 namespace henge::cluster {
 namespace {
 
-constexpr std::size_t max_gathered_bytes = std::size_t{1} << 20;
-
 /// The longest lease that this directory has granted and that may still be running.
 constexpr std::string_view lease_note = "lease";
 constexpr std::string_view fence_note = "fence";
@@ -443,14 +441,8 @@ Result<void> Core::flush() {
     // Until then it cannot introduce itself, and its flags would later undo an operator's change.
     if (parts.lease_noted) parts.proposer.advance(parts.map_store());
   }
-  // A lone node tells no peer of its writes, so those that wait for one sync can share one commit.
-  const bool may_gather = parts.store.syncing() && parts.view.map.members.size() == 1 &&
-                          parts.peers.all().empty() && !parts.stopped &&
-                          parts.budgets.turn.used() < max_gathered_bytes;
-  if (!may_gather) {
-    parts.store.commit();
-    parts.budgets.turn.reset();
-  }
+  parts.store.commit();
+  parts.budgets.turn.reset();
   if (parts.store.failure()) return *parts.store.failure();
   parts.peers.flush();
   return {};

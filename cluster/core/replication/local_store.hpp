@@ -33,9 +33,6 @@ class LocalStore {
     if (!written_.empty() && !failure_) start_sync();
   }
 
-  /// Whether a commit now would only wait for the sync after the one that is under way.
-  bool syncing() const { return synced_ < commits_; }
-
   /// The partition has staged a write. Gives the number of the commit that will have it.
   std::uint64_t note_write(Partition partition) {
     if (!sync_always_) return 0;

@@ -12,6 +12,10 @@ namespace {
 constexpr std::uint64_t log_share = 16;
 constexpr std::uint64_t queue_share = 16;
 constexpr std::chrono::seconds latency_interval{1};
+constexpr std::chrono::minutes time_to_mention_a_fault{10};
+/// A transfer that fails is tried again, and is worth a warning only if it keeps failing.
+constexpr std::chrono::seconds patience_with_transfers{3};
+constexpr int transfer_retry_timeouts = 5;
 /// The sessions' tick looks at every client, so it is rarer than the core's.
 constexpr std::chrono::milliseconds sessions_tick_interval{500};
 
@@ -31,6 +35,14 @@ SystemHost::SystemHost(const NodeOptions& options, const LogQueue& log_queue)
       directory_(options),
       etcd_(options.etcd_credentials, options.log,
             [this](const std::exception& exception) { shared_.fail(exception); }) {
+  directory_.on_warning = [this](std::string_view message) {
+    // Nothing mends the node's own records, so that warning stays for as long as it runs.
+    const bool lasts = message.starts_with("this node's own records");
+    const std::string text = fmt::format(
+        "has a fault in its storage: {}. Look at its log and its disk (`dmesg`)", message);
+    lasts ? shared_.troubles().set("own records", text)
+          : shared_.troubles().note("storage", text, time_to_mention_a_fault);
+  };
   for (unsigned number = 0; number < options.threads; ++number) {
     workers_.push_back(std::make_unique<Worker>(shared_, config_, number));
   }
@@ -152,7 +164,20 @@ void SystemHost::disconnect(MemberId peer) {
 
 void SystemHost::fetch(MemberId source, Partition partition,
                        std::function<void(Result<cluster::Import>)> done) {
-  network_->transfers().fetch(source, partition, poster(), std::move(done));
+  const auto note_outcome = [this, name = shared_.core()->map().name_of(source),
+                             done = std::move(done)](Result<cluster::Import> files) {
+    const std::string subject = "copies from " + name;
+    if (files) {
+      shared_.troubles().set(subject, "");
+    } else {
+      shared_.troubles().note(
+          subject,
+          fmt::format("cannot fetch {}, and keeps trying: {}", subject, files.error().message),
+          transfer_retry_timeouts * config_.failure_timeout, patience_with_transfers);
+    }
+    done(std::move(files));
+  };
+  network_->transfers().fetch(source, partition, poster(), note_outcome);
 }
 
 std::vector<cluster::TransferProgress> SystemHost::transfers() {

@@ -277,7 +277,9 @@ TEST_CASE("a node with a damaged log catches up if it has peers, and otherwise d
   flip_bits(log, file_size(log) / 2, 1);
   REQUIRE(nodes.start() == (replicas == 2));
   CHECK_THAT(damaged.process().err(), Contains("is damaged at byte"));
-  if (replicas == 2) nodes.check_heals();
+  if (replicas == 1) return;
+  nodes.check_heals();
+  CHECK(warns(nodes.cluster["a"], "b has a fault in its storage"));
 }
 
 }  // namespace

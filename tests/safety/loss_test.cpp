@@ -154,6 +154,7 @@ TEST_CASE("a stale copy makes way for its replacement when the disk cannot hold 
   cluster.disk("b").used_bytes = disk_capacity - reserve - 4 * mib;
   cluster["b"].start();
   REQUIRE(logs(cluster["b"], "the disk has no room"));
+  CHECK(warns(cluster["a"], "b cannot fetch copies from a, and keeps trying"));
   CHECK(eventually([&] { return column_families(cluster["b"].dir).empty(); }));
   cluster.disk("b").used_bytes = 0;
   cluster.settle();

@@ -95,7 +95,16 @@ TEST_CASE("a slow move under steady writes ends, and no write fails meanwhile") 
       if (connection({"SET", cold(++i % 100), value}) != "OK") ++failures;
     }
   });
-  cluster.grow({"b"});
+  const Server& b = cluster.add("b");
+  if (GENERATE(false, true)) {
+    INFO("the new copy stalls on its way");
+    REQUIRE(eventually([&] { return cluster.status().moves.at(0).bytes_done > 0; }));
+    b.process().pause();
+    std::this_thread::sleep_for(3s);
+    writers.await_progress();
+    b.process().resume();
+  }
+  cluster.settle();
   load = {};
   CHECK(failures == 0);
   const Writers::Report report = writers.finish(cluster["b"].address);

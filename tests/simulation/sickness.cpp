@@ -23,7 +23,8 @@ Sickness::Sickness(World& world)
       victim_(world.any_machine()),
       other_(after(world, victim_)),
       witness_(after(world, other_)),
-      before_(witness_.core()->map().version) {}
+      before_(witness_.core()->map().version),
+      had_data_(witness_.core()->map().holds_data(victim_.id())) {}
 
 void Sickness::strike() {
   scheduler_.trace("sickness: {}, at {}", names.at(raw(kind_)), victim_.name());
@@ -65,6 +66,8 @@ void Sickness::strike() {
 Machine& Sickness::require_handled() {
   switch (kind_) {
     case Kind::slow_disk:
+      // A disk that has nothing to do shows nothing, and harms nobody.
+      if (!had_data_) break;
       require_stepped_back(victim_, victim_, "its disk is far slower");
       break;
     case Kind::clock_ahead:

@@ -46,6 +46,7 @@ class Sickness {
   Machine& other_;
   Machine& witness_;
   const cluster::Version before_;
+  const bool had_data_;
 };
 
 }  // namespace henge::simulation

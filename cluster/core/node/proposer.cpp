@@ -50,7 +50,16 @@ bool Proposer::apply_changes(ClusterMap& next_map) {
     edited = edited || change.in_flight;
     return !applied && applied.error().code != Errc::try_again;
   });
-  for (const Change& change : rejected) change.done(*change.obstacle);
+  for (const Change& change : rejected) {
+    if (!change.maybe_applied) {
+      change.done(*change.obstacle);
+      continue;
+    }
+    change.done(Error{Errc::uncertain,
+                      "a first try of the change went unanswered, and a second "
+                      "was refused: " +
+                          change.obstacle->message});
+  }
   return edited;
 }
 

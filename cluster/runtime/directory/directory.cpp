@@ -42,8 +42,9 @@ Result<void> Directory::open_storage() {
        .sync_always = options_.sync == Sync::always,
        .post = [post = post_](std::function<void()> task) { (*post)(std::move(task)); },
        .warn =
-           [log = options_.log](std::string_view message) {
+           [log = options_.log, notify = on_warning](std::string_view message) {
              if (log) log(LogLevel::warning, message);
+             if (notify) notify(message);
            },
        .trusts_clock = false,
        .scrub_interval = options_.scrub_interval,

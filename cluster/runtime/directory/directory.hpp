@@ -38,6 +38,9 @@ class Directory {
   /// Call it before a core gets the storage.
   void post_to(Post post) { *post_ = std::move(post); }
 
+  /// Set it before open(). It gets each of the storage's warnings, on any thread, after the log.
+  std::function<void(std::string_view)> on_warning;
+
   // As they were read, or are to be saved.
   Identity identity;
   std::optional<cluster::ClusterMap> map;

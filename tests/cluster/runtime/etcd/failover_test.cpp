@@ -4,6 +4,7 @@
 #include "tests/support/etcd.hpp"
 #include "tests/support/faults.hpp"
 #include "tests/support/recorder.hpp"
+#include "tests/support/words.hpp"
 #include "tests/support/writers.hpp"
 
 namespace henge::test {
@@ -18,6 +19,16 @@ TEST_CASE("with etcd, a killed, paused or cut off founder costs no write") {
   CHECK(status.keeper.empty());
   CHECK(proxied.cluster["c"].status()->etcd == Strings{url});
   inject_each_fault(proxied, proxied.cluster["founder"], proxied.cluster["b"]);
+}
+
+TEST_CASE("a join of hundreds of partitions costs etcd a few dozen writes") {
+  const Etcd etcd;
+  Cluster cluster({.partitions = 600, .replicas = 1, .founding_flags = {"--etcd", etcd.urls()}});
+  cluster.grow({"a"});
+  Client client = cluster.client();
+  load_words(client, 5000);
+  const std::uint64_t before = cluster.status().epoch;
+  CHECK(cluster.grow({"b"}).epoch - before <= 48);
 }
 
 TEST_CASE("a node may fail together with any one of etcd's three members") {

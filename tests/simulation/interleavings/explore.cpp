@@ -51,7 +51,9 @@ struct Message {
 /// One member, doing what Keeper does around its Paxos.
 class Keeper {
  public:
-  explicit Keeper(std::size_t self) : self_(self), paxos_(id_of(self), incarnation_, {}) { begin(); }
+  explicit Keeper(std::size_t self) : self_(self), paxos_(id_of(self), incarnation_, {}) {
+    begin();
+  }
 
   std::size_t epoch() const { return map_.epoch; }
   std::size_t synced_epoch() const { return synced_map_.epoch; }
@@ -206,7 +208,8 @@ class Search {
     // that response, every run without it is still explored.
     for (std::size_t at = messages_at; at < next.size(); ++at) {
       const Id receiver = next[messages_[next[at]].to];
-      if (const Effect& echo = effect_of(receiver, next[at]); echo.keeper == receiver) send(next, echo);
+      if (const Effect& echo = effect_of(receiver, next[at]); echo.keeper == receiver)
+        send(next, echo);
     }
     const auto spent = [&](Id id) { return is_spent(next, id); };
     next.erase(std::remove_if(next.begin() + messages_at, next.end(), spent), next.end());
@@ -285,9 +288,10 @@ class Search {
 
 int main() try {
   using namespace henge::cluster;
-  for (const Bounds& bounds : {Bounds{"3 ballots in one epoch", {3, 0}, 0},
-                               Bounds{"2 ballots, new keepers, 1 ballot, and a restart", {2, 1}, 1},
-                               Bounds{"1 ballot, new keepers, 2 ballots, and a restart", {1, 2}, 1}}) {
+  for (const Bounds& bounds :
+       {Bounds{"3 ballots in one epoch", {3, 0}, 0},
+        Bounds{"2 ballots, new keepers, 1 ballot, and a restart", {2, 1}, 1},
+        Bounds{"1 ballot, new keepers, 2 ballots, and a restart", {1, 2}, 1}}) {
     Search(bounds).run();
   }
   return 0;

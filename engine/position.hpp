@@ -22,7 +22,7 @@ constexpr auto raw(Number number) {
 template <class Number>
   requires std::is_enum_v<Number>
 constexpr Number next(Number number) {
-  return Number{raw(number) + 1};
+  return static_cast<Number>(raw(number) + 1);
 }
 
 /// The last log entry that a copy has applied. Copies at equal positions hold equal data.

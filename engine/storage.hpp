@@ -110,10 +110,12 @@ class Storage {
   /// latest of: the last scan from 0, the last forget_scans(), and the copy's creation.
   virtual void scan(Partition, std::uint64_t from, Visitor, Done<void>) = 0;
   virtual void forget_scans(Partition) = 0;
-  /// As scan(), but every page of a walk sees the copy as it was committed at the first, which has
-  /// no `from`, when it was at `position`. A walk is forgotten at its end, and if it is left idle.
-  virtual void scan_snapshot(Partition, Position position, std::optional<std::uint64_t> from,
-                             Visitor, Done<void>) = 0;
+  /// Keeps the copy as it is committed now, when it is at `position`, for one walk. The snapshot
+  /// outlasts the copy. It is forgotten at the walk's end, and if it is left idle.
+  virtual void keep_snapshot(Partition, Position position) = 0;
+  /// As scan(), over a snapshot. With no visitor it only ends the snapshot's idleness.
+  virtual void scan_snapshot(Partition, Position position, std::uint64_t from, Visitor,
+                             Done<void>) = 0;
   /// A checksum of the copy as committed at this call, without what has expired at `now`.
   virtual void digest(Partition, WallTime now, Done<std::uint64_t>) = 0;
 
@@ -125,6 +127,8 @@ class Storage {
 
   /// An estimate of the size of all copies.
   virtual std::uint64_t bytes() const = 0;
+  /// What its caches and memtables take now.
+  virtual std::uint64_t memory_used() const { return 0; }
   /// The disk is so nearly full that the node must take no more data.
   virtual bool space_low() const = 0;
   /// Copies in which damage has been found since the last call.

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cluster/core/commands/partitioning.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 
 namespace henge::api {
 namespace {

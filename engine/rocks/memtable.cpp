@@ -238,8 +238,7 @@ class Memtable final : public MemTableRep {
 
   /// The slot that has the hash, or else the free one where it belongs.
   Number& slot_of(std::uint64_t hash) {
-    // A partition's keys may all have the same low bits.
-    for (std::size_t probe = hash >> 32;; ++probe) {
+    for (std::size_t probe = mixed(hash);; ++probe) {
       Number& slot = slots_[probe & (slots_.size() - 1)];
       if (slot == 0 || entries_[slot - 1].hash == hash) return slot;
     }

@@ -6,6 +6,8 @@
 #include <new>
 #include <utility>
 
+#include "engine/rocks/stored_key.hpp"
+
 namespace henge::engine {
 namespace {
 
@@ -22,7 +24,7 @@ constexpr std::uint32_t no_record = ~std::uint32_t{0};
 constexpr unsigned tag_bits = 12;
 constexpr std::uint64_t tag_mask = (1U << tag_bits) - 1;
 
-/// The low bits of a hash choose its partition and the high ones its set, so the tag takes neither.
+/// The low bits of a hash choose its partition, so the tag takes others.
 std::uint64_t tag_of(std::uint64_t hash) {
   return (hash >> 16) & tag_mask;
 }
@@ -38,6 +40,8 @@ struct RecordCache::Entry {
   CopyId copy;
   std::uint32_t key_size;
   std::uint32_t record_size;
+  /// Tells keys of the same bytes apart, together with the set and the tag.
+  std::uint32_t hash_low;
 
   static std::size_t size_for(Key key, MaybeRecord record) {
     const std::size_t size = sizeof(Entry) + key.bytes.size() + (record ? record->size() : 0);
@@ -90,7 +94,8 @@ void RecordCache::store(CopyId copy, Key key, MaybeRecord record) {
   }
   auto* entry = new (entry_at(place_of(*slot)))
       Entry{copy, static_cast<std::uint32_t>(key.bytes.size()),
-            record ? static_cast<std::uint32_t>(record->size()) : no_record};
+            record ? static_cast<std::uint32_t>(record->size()) : no_record,
+            static_cast<std::uint32_t>(key.hash)};
   // GCC 12's std::ranges::copy would go byte by byte.
   char* const after_key = entry->bytes() + key.bytes.copy(entry->bytes(), key.bytes.size());
   if (record) record->copy(after_key, record->size());
@@ -128,7 +133,7 @@ void RecordCache::warm_up() const {
 }
 
 RecordCache::Set& RecordCache::set_of(std::uint64_t hash) const {
-  return sets_[((hash >> 32) * set_count_) >> 32];
+  return sets_[(mixed(hash) * set_count_) >> 32];
 }
 
 RecordCache::Entry* RecordCache::entry_at(std::uint64_t place) const {
@@ -143,7 +148,9 @@ RecordCache::Slot* RecordCache::find_slot(CopyId copy, Key key) const {
   for (Slot& slot : set_of(key.hash)) {
     if (!matches(slot, key.hash)) continue;
     Entry* entry = entry_at(place_of(slot));
-    if (entry->copy == copy && entry->key() == key.bytes) return &slot;
+    if (entry->copy == copy && entry->hash_low == static_cast<std::uint32_t>(key.hash) &&
+        entry->key() == key.bytes)
+      return &slot;
   }
   return nullptr;
 }

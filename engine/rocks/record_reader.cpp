@@ -20,7 +20,7 @@ constexpr unsigned untried_after_refusal = 32;
 }  // namespace
 
 std::optional<MaybeRecord> RecordReader::find_recent(const Family& family, Key key) {
-  if (last_copy_ == family.id && parse_stored_key(last_key_).bytes == key.bytes) {
+  if (last_copy_ == family.id && parse_stored_key(last_key_) == key) {
     return std::optional<MaybeRecord>(std::in_place, last_record_);
   }
   return staged_.find(family.handle.get(), key);

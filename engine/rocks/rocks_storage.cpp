@@ -196,16 +196,19 @@ class OpenStorage final : public RocksStorage {
     if (Copy* copy = find(partition)) ++copy->freshness;
   }
 
-  void scan_snapshot(Partition partition, Position position, std::optional<std::uint64_t> from,
-                     Visitor visit, Done<void> done) override {
+  void keep_snapshot(Partition partition, Position position) override {
     const Copy* copy = find(partition);
-    if (copy == nullptr) return callbacks_.finish<void>(std::move(done), no_copy(partition));
-    const auto moment = from ? nullptr : std::make_shared<rocksdb::ManagedSnapshot>(&db_);
-    scanning_.post([=, this, family = copy->family, visit = std::move(visit),
-                    done = std::move(done)]() mutable {
-      if (moment) scanner_.keep_snapshot(family, position, moment);
-      callbacks_.finish(std::move(done),
-                        scanner_.scan_snapshot(family, position, from.value_or(0), visit));
+    if (copy == nullptr) return;
+    scanning_.post([this, position, family = copy->family,
+                    moment = std::make_shared<rocksdb::ManagedSnapshot>(&db_)] {
+      scanner_.keep_snapshot(family, position, moment);
+    });
+  }
+
+  void scan_snapshot(Partition partition, Position position, std::uint64_t from, Visitor visit,
+                     Done<void> done) override {
+    scanning_.post([=, this, visit = std::move(visit), done = std::move(done)]() mutable {
+      callbacks_.finish(std::move(done), scanner_.scan_snapshot(partition, position, from, visit));
     });
   }
 
@@ -231,6 +234,10 @@ class OpenStorage final : public RocksStorage {
   }
 
   std::uint64_t bytes() const override { return gauges_.copy_bytes(); }
+  std::uint64_t memory_used() const override {
+    const Statistics now = statistics();
+    return now.memtable_bytes + now.block_cache_bytes + now.record_cache_bytes;
+  }
   bool space_low() const override { return gauges_.space_low(); }
 
   std::vector<Partition> take_damaged() override {

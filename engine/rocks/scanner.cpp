@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::size_t max_cursors = 8;
 constexpr std::chrono::seconds max_cursor_age{2};
-constexpr std::size_t max_snapshots = 64;
+constexpr std::size_t max_snapshots = 16384;
 constexpr std::chrono::seconds max_snapshot_idleness{60};
 
 std::unique_ptr<rocksdb::Iterator> open_iterator(Database& database, const Family& family,
@@ -62,9 +62,9 @@ Result<void> Scanner::scan(const SharedFamily& family, std::uint64_t freshness, 
   return walked;
 }
 
-bool Scanner::use_snapshot(const Family& family, Position position) {
+bool Scanner::use_snapshot(Partition partition, Position position) {
   const auto kept = std::ranges::find_if(snapshots_, [&](const Snapshot& each) {
-    return each.copy == family.id && each.position == position;
+    return each.family->partition == partition && each.position == position;
   });
   if (kept == snapshots_.end()) return false;
   snapshots_.splice(snapshots_.begin(), snapshots_, kept);
@@ -73,19 +73,23 @@ bool Scanner::use_snapshot(const Family& family, Position position) {
 
 void Scanner::keep_snapshot(const SharedFamily& family, Position position,
                             std::shared_ptr<rocksdb::ManagedSnapshot> moment) {
-  if (!use_snapshot(*family, position)) {
-    snapshots_.push_front({family->id, position, std::move(moment)});
+  if (!use_snapshot(family->partition, position)) {
+    snapshots_.push_front({family, position, std::move(moment)});
   }
+  snapshots_.front().used_at = std::chrono::steady_clock::now();
   ++snapshots_.front().walks;
   if (snapshots_.size() > max_snapshots) snapshots_.pop_back();
 }
 
-Result<void> Scanner::scan_snapshot(const SharedFamily& family, Position position,
-                                    std::uint64_t from, const Storage::Visitor& visit) {
-  if (!use_snapshot(*family, position)) {
+Result<void> Scanner::scan_snapshot(Partition partition, Position position, std::uint64_t from,
+                                    const Storage::Visitor& visit) {
+  if (!use_snapshot(partition, position)) {
     return Error{Errc::refused, "the snapshot is gone: start the partition again"};
   }
   Snapshot& snapshot = snapshots_.front();
+  const SharedFamily family = snapshot.family;
+  snapshot.used_at = std::chrono::steady_clock::now();
+  if (!visit) return {};
   if (!snapshot.cursor) {
     auto opened = open_iterator(database_, *family, snapshot.moment->snapshot());
     snapshot.cursor = {family, 0, std::chrono::steady_clock::now(), std::move(opened)};
@@ -94,7 +98,6 @@ Result<void> Scanner::scan_snapshot(const SharedFamily& family, Position positio
   auto walked = walk(database_, *family, iterator, from, visit);
   const bool ended = !walked || !iterator.Valid();
   if (ended) snapshot.cursor.reset();
-  snapshot.used_at = std::chrono::steady_clock::now();
   if (ended && --snapshot.walks == 0) snapshots_.pop_front();
   close_old();
   return walked;

@@ -24,7 +24,7 @@ class Scanner {
   /// Starts a walk over the copy as it was at `position`. Walks from one position share a snapshot.
   void keep_snapshot(const SharedFamily& family, Position position,
                      std::shared_ptr<rocksdb::ManagedSnapshot> moment);
-  Result<void> scan_snapshot(const SharedFamily& family, Position position, std::uint64_t from,
+  Result<void> scan_snapshot(Partition partition, Position position, std::uint64_t from,
                              const Storage::Visitor& visit);
   /// Closes the iterators and snapshots that have kept old data alive for long enough.
   void close_old();
@@ -38,7 +38,7 @@ class Scanner {
   };
 
   struct Snapshot {
-    CopyId copy;
+    SharedFamily family;
     Position position;
     std::shared_ptr<rocksdb::ManagedSnapshot> moment;
     std::size_t walks = 0;
@@ -48,7 +48,7 @@ class Scanner {
   };
 
   /// Moves it to the front, if it is there.
-  bool use_snapshot(const Family& family, Position position);
+  bool use_snapshot(Partition partition, Position position);
 
   Database& database_;
   std::list<Snapshot> snapshots_;

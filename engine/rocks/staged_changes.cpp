@@ -50,12 +50,11 @@ MaybeRecord StagedChanges::record_of(const Change& change) const {
 }
 
 std::size_t& StagedChanges::slot_of(rocksdb::ColumnFamilyHandle* family, Key key) {
-  // A partition's keys may all have the same low bits.
-  for (std::size_t probe = key.hash >> 32;; ++probe) {
+  for (std::size_t probe = mixed(key.hash);; ++probe) {
     std::size_t& slot = index_[probe & (index_.size() - 1)];
     if (slot == 0) return slot;
     const Change& change = changes_[slot - 1];
-    if (change.family == family && stored_key_of(change).substr(hash_bytes) == key.bytes) {
+    if (change.family == family && parse_stored_key(stored_key_of(change)) == key) {
       return slot;
     }
   }

@@ -30,6 +30,12 @@ inline Key parse_stored_key(std::string_view stored) {
   return {stored, hash};
 }
 
+/// Bits of a hash for a table's slot. A partition's keys may all have the same low bits, and a
+/// collection's nodes the same high ones.
+constexpr std::uint64_t mixed(std::uint64_t hash) {
+  return hash * 0x9e3779b97f4a7c15 >> 32;
+}
+
 inline bool is_export_mark(Key key) {
   return key.hash == export_mark.hash && key.bytes.empty();
 }

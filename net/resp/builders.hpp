@@ -13,7 +13,8 @@
 namespace henge::net {
 
 struct Reply {
-  /// A set is read as an array, a map as an array of keys and values in turn, and text as a bulk.
+  /// A set or a push is read as an array, a map as an array of keys and values in turn, and text
+  /// or a floating-point number as a bulk.
   enum class Kind : std::uint8_t { null, simple, error, integer, bulk, array };
 
   Kind kind = Kind::null;
@@ -36,6 +37,12 @@ class ReplyBuilder {
   virtual void bulk(std::string_view bytes) = 0;
   /// The elements follow.
   virtual void array(std::size_t size) = 0;
+  /// Whether the reader knows RESP3's types. If not, the next three give what RESP2 has for them.
+  virtual bool resp3() const { return false; }
+  virtual void real(std::string_view digits) { bulk(digits); }
+  virtual void set(std::size_t size) { array(size); }
+  /// `size` keys follow, each with its value.
+  virtual void map(std::size_t size) { array(2 * size); }
   /// Puts an error in the place of the array that was begun last, which must still lack elements.
   virtual void fail_array(std::string_view text) = 0;
   /// Grows with what is given. The limits on a reply count these.
@@ -63,6 +70,10 @@ class RespBuilder final : public ReplyBuilder {
     last_array_ = out_.size();
     write_array(out_, size);
   }
+  bool resp3() const override { return resp3_; }
+  void real(std::string_view digits) override { write_real(out_, digits, resp3_); }
+  void set(std::size_t size) override { write_set(out_, size, resp3_); }
+  void map(std::size_t size) override { write_map(out_, size, resp3_); }
   void fail_array(std::string_view text) override {
     out_.resize(last_array_);
     error(text);

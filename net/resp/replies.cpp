@@ -41,6 +41,7 @@ Token read_token(std::string_view bytes) {
   const std::size_t size = end + 2;
   if (type == '+') return {.kind = Reply::Kind::simple, .text = line, .size = size};
   if (type == '-') return {.kind = Reply::Kind::error, .text = line, .size = size};
+  if (type == ',') return {.kind = Reply::Kind::bulk, .text = line, .size = size};
   if (type == '_' && line.empty()) return {.size = size};
 
   const auto number = parse_integer(line);
@@ -49,7 +50,7 @@ Token read_token(std::string_view bytes) {
   if ((type == '$' || type == '*') && *number == -1) return {.size = size};
   if (*number < 0 || *number > max_elements) return {Token::invalid};
   if (type == '$' || type == '=') return read_bulk({.number = *number, .size = size}, bytes);
-  if (type != '*' && type != '~' && type != '%') return {Token::invalid};
+  if (type != '*' && type != '~' && type != '>' && type != '%') return {Token::invalid};
   return {.kind = Reply::Kind::array, .number = type == '%' ? 2 * *number : *number, .size = size};
 }
 

@@ -82,6 +82,14 @@ void write_set(std::string& out, std::size_t size, bool resp3) {
   write_number(out, resp3 ? '~' : '*', size);
 }
 
+void write_push(std::string& out, std::size_t size, bool resp3) {
+  write_number(out, resp3 ? '>' : '*', size);
+}
+
+void write_real(std::string& out, std::string_view digits, bool resp3) {
+  resp3 ? write_line(out, ',', digits) : write_bulk(out, digits);
+}
+
 void write_text(std::string& out, std::string_view text, bool resp3) {
   const std::string_view format = resp3 ? "txt:" : "";
   write_number(out, resp3 ? '=' : '$', format.size() + text.size());

@@ -44,6 +44,10 @@ void write_null_array(std::string& out, bool resp3);
 /// `size` keys follow, each with its value.
 void write_map(std::string& out, std::size_t size, bool resp3);
 void write_set(std::string& out, std::size_t size, bool resp3);
+/// A message that answers no command. Its elements follow.
+void write_push(std::string& out, std::size_t size, bool resp3);
+/// `digits` are a floating-point number's.
+void write_real(std::string& out, std::string_view digits, bool resp3);
 /// Text for a person to read.
 void write_text(std::string& out, std::string_view text, bool resp3);
 

@@ -59,7 +59,7 @@ henge_mutant(wait_for_secondaries cluster/core/replication/executor.cpp
 henge_mutant(wait_for_the_sync cluster/core/replication/executor.cpp
   "copy_.store().durable(commit)" "commit + 1 > 0" 1577)
 henge_mutant(order_of_requests_behind_a_read cluster/core/routing/router.cpp
-  "return each.first == source;" "return each.first == source && false;")
+  "held_sources_.emplace_back(source, obstacle)" "held_sources_.emplace_back(~source, obstacle)")
 henge_mutant(distrust_of_a_wrong_clock cluster/core/peers/wall_clock.cpp "if (!reference_) return own;" "return own;")
 henge_mutant(keeping_of_a_last_stale_copy cluster/core/replication/secondary.cpp
   "in_the_way && has_intact_copy(view_, peers_, copy_.partition())" "in_the_way")

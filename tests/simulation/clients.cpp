@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 
-#include "cluster/core/commands/partitioning.hpp"
 #include "cluster/core/commands/scan_page.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 
 namespace henge::simulation {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "cluster/core/commands/partitioning.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 
 namespace henge::test {
 

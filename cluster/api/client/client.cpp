@@ -6,7 +6,7 @@
 #include "cluster/api/channel.hpp"
 #include "cluster/api/client/cluster_view.hpp"
 #include "cluster/api/client/remote.hpp"
-#include "cluster/core/commands/partitioning.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 #include "henge/henge.hpp"
 #include "net/address.hpp"
 

@@ -1,21 +1,16 @@
 // The commands that treat a value as a decimal number. Each keeps the key's expiry.
 #include <array>
-#include <cerrno>
 #include <charconv>
-#include <clocale>
 #include <cmath>
-#include <cstdlib>
 #include <limits>
 
 #include "cluster/core/commands/call.hpp"
+#include "cluster/core/commands/floats.hpp"
 #include "cluster/core/commands/handlers.hpp"
 
 namespace henge::cluster::commands {
 namespace {
 
-/// Enough for any long double without an exponent.
-constexpr std::size_t max_float_bytes = std::size_t{5} << 10;
-constexpr int float_decimals = 17;
 constexpr engine::Record zero{.value = "0"};
 
 /// INCR is INCRBY 1.
@@ -36,31 +31,6 @@ void add(Call& call, std::int64_t amount) {
   const char* end = std::to_chars(text.begin(), text.end(), sum).ptr;
   call.put(key, {text.data(), end}, record.expires_at);
   call.reply().integer(sum);
-}
-
-/// Accepts what Redis does, hexadecimal too, whatever locale the host program has set.
-std::optional<long double> parse_float(std::string_view text) {
-  static const locale_t plain = newlocale(LC_ALL_MASK, "C", nullptr);
-  if (text.empty() || text.size() >= max_float_bytes || text.front() <= ' ') return std::nullopt;
-  const std::string terminated(text);
-  char* end = nullptr;
-  errno = 0;
-  const long double number = strtold_l(terminated.c_str(), &end, plain);
-  const bool out_of_range = errno == ERANGE && (std::isinf(number) || number == 0);
-  if (end != terminated.c_str() + text.size() || out_of_range || std::isnan(number)) {
-    return std::nullopt;
-  }
-  return number;
-}
-
-std::string format_float(long double number) {
-  std::array<char, max_float_bytes> digits;
-  std::string text(digits.data(), std::to_chars(digits.begin(), digits.end(), number,
-                                                std::chars_format::fixed, float_decimals)
-                                      .ptr);
-  text.erase(text.find_last_not_of('0') + 1);
-  if (text.back() == '.') text.pop_back();
-  return text == "-0" ? "0" : text;
 }
 
 }  // namespace

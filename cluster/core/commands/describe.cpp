@@ -44,6 +44,7 @@ void write_flags(const Command& row, bool resp3, std::string& reply) {
   }
   if (row.access == Access::write) flags.emplace_back("denyoom");
   if (row.scope == Scope::admin) flags.emplace_back("admin");
+  if (row.keys.movable()) flags.emplace_back("movablekeys");
   if (row.before_auth) flags.emplace_back("no_auth");
   net::write_set(reply, flags.size(), resp3);
   for (const auto flag : flags) net::write_simple(reply, flag);
@@ -95,14 +96,13 @@ void write_names(std::string& reply) {
 void write_keys(Arguments arguments, std::string& reply) {
   const Command* row = rows_named(arguments.first(1)).front();
   if (row == nullptr) return net::write_error(reply, "ERR Invalid command specified");
-  if (row->keys.step == 0) return net::write_error(reply, "ERR The command has no key arguments");
+  if (row->keys.step == 0 && !row->keys.movable())
+    return net::write_error(reply, "ERR The command has no key arguments");
   if (argument_error(*row, arguments)) {
     return net::write_error(reply, "ERR Invalid number of arguments specified for command");
   }
   std::vector<std::string_view> keys;
-  for (std::size_t i = row->keys.first; i < row->keys_end(arguments); i += row->keys.step) {
-    keys.push_back(arguments[i]);
-  }
+  row->for_each_key(arguments, [&](std::string_view key) { keys.push_back(key); });
   net::write_request(reply, keys);
 }
 

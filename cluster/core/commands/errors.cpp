@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "cluster/core/keyspace/workspace.hpp"
 #include "net/resp/writer.hpp"
 
 namespace henge::cluster::commands {
@@ -21,13 +22,17 @@ std::string reply_too_large() {
   return fmt::format("ERR a reply is at most {} MiB", max_reply_bytes >> 20);
 }
 
+std::string too_much_written() {
+  return fmt::format("ERR a command or script writes at most {} MiB", Workspace::max_bytes >> 20);
+}
+
 std::optional<std::string_view> database_error(std::string_view index) {
   const auto number = net::parse_integer(index);
   if (!number) return not_an_integer;
   if (!std::in_range<std::int32_t>(*number)) {
     return "ERR value is out of range, value must between -2147483648 and 2147483647";
   }
-  if (*number != 0) return "ERR DB index is out of range";
+  if (*number < 0 || *number >= engine::database_count) return "ERR DB index is out of range";
   return std::nullopt;
 }
 

@@ -5,8 +5,8 @@
 #include <string_view>
 #include <vector>
 
-#include "cluster/core/commands/keyspace.hpp"
 #include "cluster/core/commands/request.hpp"
+#include "cluster/core/keyspace/keyspace.hpp"
 #include "net/resp/builders.hpp"
 
 namespace henge::cluster {
@@ -18,7 +18,5 @@ void execute(const Request& request, Keyspace& keys, net::ReplyBuilder& reply);
 void check_in_advance(Request& request);
 /// Requires `checked`. Whether execute() may read its key.
 bool reads_its_key(const Request& request);
-/// Sets `keys` to those that execute() may read. They point into the request.
-void list_reads(const Request& request, std::vector<std::string_view>& keys);
 
 }  // namespace henge::cluster

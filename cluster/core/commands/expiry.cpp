@@ -71,7 +71,7 @@ std::optional<WallTime> parse_expiry(Call& call, std::size_t index, TimeForm for
 
 void set_expiry(Call& call, engine::Key key, const engine::Record& record, WallTime when) {
   if (when <= call.now()) return call.erase(key);
-  call.put(key, record.value, when);
+  call.put(key, {.type = record.type, .expires_at = when, .value = record.value});
 }
 
 void expire(Call& call) {
@@ -81,7 +81,7 @@ void expire(Call& call) {
       parse_expiry(call, 2, call.command().time, std::numeric_limits<std::int64_t>::min());
   if (!when) return;
   const auto key = call.key();
-  const auto record = call.get(key);
+  const auto record = call.find(key);
   const bool allowed = record && conditions->allow(record->expires_at, *when);
   if (allowed) set_expiry(call, key, *record, *when);
   call.reply_flag(allowed);
@@ -89,19 +89,21 @@ void expire(Call& call) {
 
 void ttl(Call& call) {
   const TimeForm form = call.command().time;
-  const auto record = call.get(call.key());
+  const auto record = call.find(call.key());
   if (!record) return call.reply().integer(-2);
   if (!record->expires_at) return call.reply().integer(-1);
-  const std::int64_t ms = record->expires_at->time_since_epoch().count() - origin_ms(call, form);
+  // Within a transaction, this clock may be ahead of the one by which the key is live.
+  const std::int64_t ms = std::max<std::int64_t>(
+      record->expires_at->time_since_epoch().count() - origin_ms(call, form), 0);
   const bool round_up = 2 * (ms % form.unit_ms) >= form.unit_ms;
   call.reply().integer(ms / form.unit_ms + (round_up ? 1 : 0));
 }
 
 void persist(Call& call) {
   const auto key = call.key();
-  const auto record = call.get(key);
+  const auto record = call.find(key);
   const bool expires = record && record->expires_at;
-  if (expires) call.put(key, record->value);
+  if (expires) call.put(key, {.type = record->type, .value = record->value});
   call.reply_flag(expires);
 }
 

@@ -7,8 +7,7 @@
 #include <span>
 #include <string_view>
 
-#include "engine/position.hpp"
-#include "engine/record.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 
 namespace henge::net {
 struct Reply;
@@ -31,6 +30,8 @@ enum class Access : std::uint8_t {
   /// Compares the copies. Replies with an array of the names that differ from the primary.
   check,
   clear,  ///< A scan that erases the keys which it finds.
+  /// Ends a transaction, or a wait. It may be sent twice, and passes any request that waits.
+  resolve,
 };
 
 constexpr bool changes_data(Access access) {
@@ -48,6 +49,7 @@ struct Request {
   engine::Key key{};
   /// That key's stored record, empty for none, if it has just been read.
   std::optional<std::string_view> record{};
+  std::uint8_t database = 0;
 };
 
 /// Whether there is memory for a large reply.
@@ -81,7 +83,7 @@ class Gateway {
   /// except that a scan may see later ones. Each is answered within the request timeout: with its
   /// reply, with -TRYAGAIN if it was not applied, or with -UNCERTAIN if it may have been.
   virtual void submit(const Request& request, Caller& caller, std::uint64_t ticket) = 0;
-  virtual std::uint32_t partitions() const = 0;
+  virtual Partitioning partitions() const = 0;
   /// So much is waiting that a client should send one request at a time.
   virtual bool crowded() const = 0;
   /// A hint that a request for the key with this hash will follow soon.

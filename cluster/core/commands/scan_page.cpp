@@ -2,6 +2,7 @@
 
 #include "cluster/core/commands/dump.hpp"
 #include "cluster/core/commands/glob.hpp"
+#include "cluster/core/commands/upkeep.hpp"
 #include "net/codec.hpp"
 #include "net/resp/replies.hpp"
 #include "net/resp/writer.hpp"
@@ -21,7 +22,8 @@ constexpr std::size_t max_erasures = 512;
 
 class KeyPageScan final : public PageScan {
  public:
-  KeyPageScan(PageQuery query, WallTime now) : query_(std::move(query)), now_(now) {}
+  KeyPageScan(PageQuery query, PageFilter filter, WallTime now)
+      : query_(std::move(query)), filter_(filter), now_(now) {}
 
   void start(engine::Storage& storage, Partition partition, Position /*head*/,
              engine::Storage::Visitor visit, engine::Storage::Done<void> done) override {
@@ -40,12 +42,17 @@ class KeyPageScan final : public PageScan {
     record_bytes_ += stored.size();
     key_bytes_ += key.bytes.size();
 
+    key = key.identified();
     const auto record = engine::decode_record(stored);
-    if (record && record->type == engine::RecordType::placeholder) return true;
+    if (key.database == engine::no_database ||
+        key.database != filter_.database.value_or(key.database) ||
+        (record && !engine::is_visible(record->type))) {
+      return true;
+    }
     if (!record || record->expired(now_) || query_.purpose == Purpose::clear) {
-      to_recheck_.emplace_back(key.bytes);
+      to_recheck_.emplace_back(key.bytes, key.database);
     } else {
-      found(key.bytes);
+      found(key.bytes, record->type);
     }
     return true;
   }
@@ -53,12 +60,12 @@ class KeyPageScan final : public PageScan {
   void finish(Keyspace& keys, std::string& reply) override {
     // The walk may have seen an old record, so a key is judged as it is now. Reading it erases it
     // if it has expired, and reports it if it is damaged.
-    for (const std::string& candidate : to_recheck_) {
-      const auto key = engine::Key::of(candidate);
+    for (const auto& [candidate, database] : to_recheck_) {
+      const auto key = engine::Key::of(candidate, database);
       if (query_.purpose == Purpose::clear) {
         keys.erase(key);
-      } else if (keys.get(key)) {
-        found(candidate);
+      } else if (const auto record = keys.get(key)) {
+        found(candidate, record->type);
       }
     }
     net::write_bulk(reply, net::encoded(page_));
@@ -71,9 +78,9 @@ class KeyPageScan final : public PageScan {
            to_recheck_.size() >= max_erasures;
   }
 
-  void found(std::string_view key) {
+  void found(std::string_view key, engine::RecordType type) {
     ++page_.live;
-    if (query_.purpose != Purpose::list) return;
+    if (query_.purpose != Purpose::list || type != filter_.type.value_or(type)) return;
     if (query_.pattern != "*") {
       if (!glob_) glob_.emplace(query_.pattern);
       if (!glob_->matches(key)) return;
@@ -82,10 +89,12 @@ class KeyPageScan final : public PageScan {
   }
 
   PageQuery query_;
+  PageFilter filter_;
   WallTime now_;
   std::optional<Glob> glob_;  ///< Built on first use, off the event loop.
   Page page_;
-  std::vector<std::string> to_recheck_;  ///< Keys that may have to be erased.
+  /// Keys that may have to be erased, each with its database.
+  std::vector<std::pair<std::string, std::uint8_t>> to_recheck_;
   std::uint64_t last_place_ = 0;
   std::size_t records_ = 0;
   std::size_t record_bytes_ = 0;
@@ -95,7 +104,7 @@ class KeyPageScan final : public PageScan {
 }  // namespace
 
 Access true_access(Access sent, Arguments arguments) {
-  if (sent != Access::scan || arguments.size() != 2 || arguments[0] != scan_page_command)
+  if (sent != Access::scan || arguments.size() < 2 || arguments[0] != scan_page_command)
     return sent;
   const auto query = net::decoded<PageQuery>(arguments[1]);
   return query && query->purpose == Purpose::clear ? Access::clear : sent;
@@ -107,16 +116,19 @@ std::optional<Page> read_page(std::string_view reply) {
 }
 
 Result<std::shared_ptr<PageScan>> start_scan(const Request& request, WallTime now) {
-  if (request.arguments.size() == 2 && request.arguments[0] == dump_command) {
-    return start_dump(request.arguments[1], now);
+  const Arguments arguments = request.arguments;
+  if (arguments.size() == 2 && arguments[0] == dump_command) {
+    return start_dump(arguments[1], now, DumpForm::strings);
   }
-  const bool named = request.arguments.size() == 2 && request.arguments[0] == scan_page_command;
-  auto query = named ? net::decoded<PageQuery>(request.arguments[1]) : std::nullopt;
-  if (!query || query->purpose > Purpose::clear || query->from >> place_bits != 0 ||
+  if (auto upkeep = start_upkeep_scan(arguments, now)) return upkeep;
+  const bool named = arguments.size() >= 2 && arguments[0] == scan_page_command;
+  auto query = named ? net::decoded<PageQuery>(arguments[1]) : std::nullopt;
+  const auto filter = arguments.size() > 2 ? net::decoded<PageFilter>(arguments[2]) : PageFilter();
+  if (!query || !filter || query->purpose > Purpose::clear || query->from >> place_bits != 0 ||
       query->pattern.size() > max_pattern_bytes) {
     return Error{Errc::invalid_argument, "a peer sent a malformed scan"};
   }
-  return std::make_shared<KeyPageScan>(*std::move(query), now);
+  return std::make_shared<KeyPageScan>(*std::move(query), *filter, now);
 }
 
 }  // namespace henge::cluster::commands

@@ -1,6 +1,7 @@
 // One page of a walk over a partition, from which SCAN, KEYS, RANDOMKEY, DBSIZE and FLUSHDB are
 // made. It is part of the peer protocol: the request is `_survey query`, with Access::scan and an
-// encoded PageQuery, and the reply is a bulk that holds an encoded Page.
+// encoded PageQuery, and then an encoded PageFilter unless that is as new. The reply is a bulk that
+// holds an encoded Page.
 #pragma once
 
 #include <cstdint>
@@ -11,8 +12,8 @@
 #include <string_view>
 #include <vector>
 
-#include "cluster/core/commands/keyspace.hpp"
 #include "cluster/core/commands/request.hpp"
+#include "cluster/core/keyspace/keyspace.hpp"
 
 namespace henge::cluster::commands {
 
@@ -26,7 +27,8 @@ class PageScan {
                      engine::Storage::Visitor visit, engine::Storage::Done<void> done) = 0;
   /// As engine::Storage::Visitor: on a background thread, touching nothing but this object.
   virtual bool visit(engine::Key key, std::string_view record) = 0;
-  /// Erases the expired keys that the walk passed over, and appends the reply.
+  /// Erases the expired keys that the walk passed over, and appends the reply. The keys' time is
+  /// that of the start.
   virtual void finish(Keyspace& keys, std::string& reply) = 0;
 };
 
@@ -47,6 +49,13 @@ struct PageQuery {
   /// The page ends once it has met this many live keys, or sooner at its limits of work and size.
   std::uint64_t wanted = std::numeric_limits<std::uint64_t>::max();
   std::string pattern = "*";
+};
+
+struct PageFilter {
+  std::optional<std::uint8_t> database = 0;  ///< Nothing for all.
+  std::optional<engine::RecordType> type;
+
+  bool operator==(const PageFilter&) const = default;
 };
 
 struct Page {

@@ -118,7 +118,8 @@ void set(Call& call) {
   }
   const auto key = call.key();
   if (options.needs_old_record()) {
-    const auto old = call.get(key);
+    const bool needs_value = options.get || options.condition == SetOptions::Condition::equal;
+    const auto old = needs_value ? call.get(key) : call.find(key);
     if (options.get) call.reply_value(old);
     if (!options.allow(old)) {
       if (!options.get) call.reply().null();
@@ -136,7 +137,7 @@ void set(Call& call) {
 
 void setnx(Call& call) {
   const auto key = call.key();
-  const bool missing = !call.get(key);
+  const bool missing = !call.find(key);
   if (missing) call.put(key, call[2]);
   call.reply_flag(missing);
 }
@@ -192,7 +193,8 @@ void mget(Call& call) {
   const std::size_t start = reply.bytes();
   reply.array(call.size() - 1);
   for (std::size_t i = 1; i < call.size(); ++i) {
-    const auto record = call.get(call.key(i));
+    auto record = call.find(call.key(i));
+    if (record && record->type != engine::RecordType::string) record.reset();
     if (record && reply.bytes() - start + record->value.size() > max_reply_bytes) {
       return reply.fail_array(reply_too_large());
     }
@@ -209,7 +211,7 @@ void mset(Call& call) {
 void msetnx(Call& call) {
   if (!has_whole_pairs(call)) return;
   for (std::size_t i = 1; i < call.size(); i += 2) {
-    if (call.get(call.key(i))) return call.reply_flag(false);
+    if (call.find(call.key(i))) return call.reply_flag(false);
   }
   put_pairs(call);
   call.reply_flag(true);

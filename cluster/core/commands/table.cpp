@@ -4,20 +4,25 @@
 
 #include <algorithm>
 #include <array>
+#include <vector>
 
 #include "cluster/core/commands/batch.hpp"
 #include "cluster/core/commands/errors.hpp"
 #include "cluster/core/commands/handlers.hpp"
+#include "cluster/core/commands/upkeep.hpp"
 #include "net/resp/writer.hpp"
 #include "net/text.hpp"
 
 namespace henge::cluster::commands {
 namespace {
 
-constexpr KeyPositions one{.first = 1, .last = 1, .step = 1};
-constexpr KeyPositions two{.first = 1, .last = 2, .step = 1};
-constexpr KeyPositions all{.first = 1, .last = -1, .step = 1};
+constexpr KeyPositions one = one_key;
+constexpr KeyPositions two = two_keys;
+constexpr KeyPositions all = all_keys;
 constexpr KeyPositions pairs{.first = 1, .last = -1, .step = 2};
+constexpr KeyPositions second{.first = 2, .last = 2, .step = 1};
+constexpr KeyPositions script_keys{.count_at = 2};
+constexpr KeyPositions operations{.first = 4, .last = -1, .step = 4};
 
 using enum Access;
 using enum Scope;
@@ -45,6 +50,15 @@ constexpr auto table = std::to_array<Command>({
     {.name = "getrange", .arity = 4, .keys = one, .handler = getrange},
     {.name = "substr", .arity = 4, .keys = one, .handler = getrange},
     {.name = "setrange", .arity = 4, .keys = one, .access = write, .handler = setrange},
+    {.name = "lcs", .arity = -3, .keys = two, .handler = lcs, .is_new = true},
+
+    // Bits
+    {.name = "setbit", .arity = 4, .keys = one, .access = write, .handler = setbit, .is_new = true},
+    {.name = "getbit", .arity = 3, .keys = one, .handler = getbit, .is_new = true},
+    {.name = "bitcount", .arity = -2, .keys = one, .handler = bitcount, .is_new = true},
+    {.name = "bitpos", .arity = -3, .keys = one, .handler = bitpos, .is_new = true},
+    {.name = "bitop", .arity = -4, .keys = {.first = 2, .last = -1, .step = 1}, .access = write,
+     .handler = bitop, .is_new = true},
 
     // Counters
     {.name = "incr", .arity = 2, .keys = one, .access = write, .handler = incr},
@@ -63,6 +77,9 @@ constexpr auto table = std::to_array<Command>({
     {.name = "rename", .arity = 3, .keys = two, .access = write, .handler = rename},
     {.name = "renamenx", .arity = 3, .keys = two, .access = write, .handler = renamenx},
     {.name = "copy", .arity = -3, .keys = two, .access = write, .handler = copy},
+    {.name = "move", .arity = 3, .keys = one, .access = write, .handler = move, .is_new = true,
+     .buffered = true},
+    {.name = "memory", .arity = -3, .keys = second, .handler = memory_usage, .is_new = true},
 
     // Expiry
     {.name = "expire", .arity = -3, .keys = one, .access = write, .time = in_seconds,
@@ -93,9 +110,54 @@ constexpr auto table = std::to_array<Command>({
     {.name = "discard", .arity = 1, .scope = control, .verb = Verb::discard},
     {.name = "watch", .arity = -2, .keys = all, .scope = control, .verb = Verb::watch},
     {.name = "unwatch", .arity = 1, .scope = local, .verb = Verb::unwatch},
-    {.name = batch_command, .arity = 3, .scope = internal, .handler = run_batch},
+    {.name = batch_command, .arity = -3, .scope = internal, .handler = run_batch},
     {.name = stamp_command, .arity = -2, .keys = all, .scope = internal, .access = write,
      .handler = stamp},
+    {.name = "transact", .arity = -8, .keys = operations, .access = write, .handler = transact,
+     .is_new = true},
+    {.name = "transact_ro", .arity = -8, .keys = operations, .handler = transact, .is_new = true},
+    {.name = orphans_command, .arity = 2, .scope = internal, .handler = find_orphans},
+
+    // Scripts
+    {.name = "eval", .arity = -3, .keys = script_keys, .access = write, .handler = eval,
+     .is_new = true, .script = true},
+    {.name = "eval_ro", .arity = -3, .keys = script_keys, .handler = eval, .is_new = true,
+     .script = true},
+    {.name = "evalsha", .arity = -3, .keys = script_keys, .access = write, .handler = evalsha,
+     .is_new = true, .script = true},
+    {.name = "evalsha_ro", .arity = -3, .keys = script_keys, .handler = evalsha, .is_new = true,
+     .script = true},
+    {.name = "script", .arity = -2, .scope = family},
+    {.name = "script|load", .usage = "source", .arity = 3, .scope = local, .verb = Verb::script_load},
+    {.name = "script|exists", .usage = "sha1...", .arity = -3, .scope = local,
+     .verb = Verb::script_exists},
+    {.name = "script|flush", .usage = "[ASYNC|SYNC]", .arity = -2, .scope = local,
+     .verb = Verb::script_flush},
+    {.name = "script|kill", .arity = 2, .scope = local, .verb = Verb::script_kill},
+    {.name = "script|help", .arity = 2, .scope = local, .verb = Verb::help},
+
+    // Messages
+    {.name = "subscribe", .arity = -2, .scope = pubsub, .verb = Verb::subscribe, .is_new = true},
+    {.name = "psubscribe", .arity = -2, .scope = pubsub, .verb = Verb::subscribe, .is_new = true},
+    {.name = "ssubscribe", .arity = -2, .keys = all, .scope = pubsub, .verb = Verb::subscribe,
+     .is_new = true},
+    {.name = "unsubscribe", .arity = -1, .scope = pubsub, .verb = Verb::unsubscribe},
+    {.name = "punsubscribe", .arity = -1, .scope = pubsub, .verb = Verb::unsubscribe},
+    {.name = "sunsubscribe", .arity = -1, .scope = pubsub, .verb = Verb::unsubscribe},
+    {.name = "publish", .arity = 3, .scope = local, .verb = Verb::publish, .is_new = true},
+    {.name = "spublish", .arity = 3, .keys = one, .scope = local, .verb = Verb::publish,
+     .is_new = true},
+    {.name = "pubsub", .arity = -2, .scope = family},
+    {.name = "pubsub|channels", .usage = "[pattern]", .arity = -2, .scope = local,
+     .verb = Verb::pubsub_channels},
+    {.name = "pubsub|shardchannels", .usage = "[pattern]", .arity = -2, .scope = local,
+     .verb = Verb::pubsub_channels},
+    {.name = "pubsub|numsub", .usage = "[channel...]", .arity = -2, .scope = local,
+     .verb = Verb::pubsub_numsub},
+    {.name = "pubsub|shardnumsub", .usage = "[channel...]", .arity = -2, .scope = local,
+     .verb = Verb::pubsub_numsub},
+    {.name = "pubsub|numpat", .arity = 2, .scope = local, .verb = Verb::pubsub_numpat},
+    {.name = "pubsub|help", .arity = 2, .scope = local, .verb = Verb::help},
 
     // The connection
     {.name = "hello", .arity = -1, .scope = local, .verb = Verb::hello, .before_auth = true},
@@ -115,11 +177,19 @@ constexpr auto table = std::to_array<Command>({
     {.name = "client|info", .arity = 2, .scope = local, .verb = Verb::client_info},
     {.name = "client|list", .usage = "[TYPE type | ID id...]", .arity = -2, .scope = local,
      .verb = Verb::client_list},
+    {.name = "client|kill", .usage = "address | filter value...", .arity = -3, .scope = local,
+     .verb = Verb::client_kill},
     {.name = "client|help", .arity = 2, .scope = local, .verb = Verb::help},
 
     // The server
     {.name = "info", .arity = -1, .scope = local, .verb = Verb::info},
     {.name = "time", .arity = 1, .scope = local, .verb = Verb::time},
+    {.name = "wait", .arity = 3, .scope = local, .verb = Verb::wait},
+    {.name = "slowlog", .arity = -2, .scope = family},
+    {.name = "slowlog|get", .usage = "[count]", .arity = -2, .scope = local, .verb = Verb::slowlog_get},
+    {.name = "slowlog|len", .arity = 2, .scope = local, .verb = Verb::slowlog_len},
+    {.name = "slowlog|reset", .arity = 2, .scope = local, .verb = Verb::slowlog_reset},
+    {.name = "slowlog|help", .arity = 2, .scope = local, .verb = Verb::help},
     {.name = "command", .arity = -1, .scope = family, .verb = Verb::command},
     {.name = "command|count", .arity = 2, .scope = local, .verb = Verb::command_count},
     {.name = "command|list", .arity = 2, .scope = local, .verb = Verb::command_list},
@@ -139,6 +209,19 @@ constexpr auto table = std::to_array<Command>({
      .verb = Verb::function_flush},
     {.name = "function|help", .arity = 2, .scope = local, .verb = Verb::help},
 
+    // For clients in cluster mode
+    {.name = "cluster", .arity = -2, .scope = family},
+    {.name = "cluster|info", .arity = 2, .scope = local, .verb = Verb::cluster_info},
+    {.name = "cluster|keyslot", .usage = "key", .arity = 3, .scope = local,
+     .verb = Verb::cluster_keyslot},
+    {.name = "cluster|myid", .arity = 2, .scope = local, .verb = Verb::cluster_myid},
+    {.name = "cluster|nodes", .arity = 2, .scope = local, .verb = Verb::cluster_nodes},
+    {.name = "cluster|shards", .arity = 2, .scope = local, .verb = Verb::cluster_shards},
+    {.name = "cluster|slots", .arity = 2, .scope = local, .verb = Verb::cluster_slots},
+    {.name = "cluster|help", .arity = 2, .scope = local, .verb = Verb::help},
+    {.name = "readonly", .arity = 1, .scope = local, .verb = Verb::readonly},
+    {.name = "readwrite", .arity = 1, .scope = local, .verb = Verb::readonly},
+
     // Operators
     {.name = "henge", .arity = -2, .scope = family},
     {.name = "henge|status", .arity = 2, .scope = admin, .verb = Verb::status},
@@ -149,6 +232,9 @@ constexpr auto table = std::to_array<Command>({
     {.name = "henge|copies", .arity = 2, .scope = admin, .verb = Verb::copies},
     {.name = "henge|dump", .usage = "partition cursor", .arity = 4, .scope = admin,
      .verb = Verb::dump},
+    {.name = "henge|snapshot", .arity = 2, .scope = admin, .verb = Verb::snapshot, .is_new = true},
+    {.name = "henge|page", .usage = "name partition cursor [KEEP]", .arity = -5, .scope = admin,
+     .verb = Verb::page, .is_new = true},
     {.name = "henge|leave", .usage = "name", .arity = 3, .scope = admin, .verb = Verb::leave},
     {.name = "henge|remove", .usage = "name [ACCEPT-LOSS] [DRY-RUN | LOSSES]", .arity = -3,
      .scope = admin, .verb = Verb::remove},
@@ -165,26 +251,56 @@ constexpr auto table = std::to_array<Command>({
 });
 // clang-format on
 
-/// The table by name, in open addressing. It is sparse, so a look-up is nearly always one probe.
-constexpr std::size_t index_size = 512;
-static_assert(table.size() < index_size / 4);
-
-constexpr std::size_t slot_of(std::string_view name) {
-  const auto fold = [](char letter) { return static_cast<std::size_t>(letter & 0x1f); };
-  return (fold(name.front()) * 67 + fold(name[name.size() / 2]) * 29 + fold(name.back()) * 7 +
-          name.size()) %
-         index_size;
-}
-
-constexpr auto index = [] {
-  std::array<const Command*, index_size> slots{};
-  for (const Command& command : table) {
-    std::size_t slot = slot_of(command.name);
-    while (slots[slot] != nullptr) slot = (slot + 1) % index_size;
-    slots[slot] = &command;
+/// These rows and those of the collections, also by name, in open addressing. That is sparse, so a
+/// look-up is nearly always one probe.
+class NameIndex {
+ public:
+  NameIndex() : rows_(table.begin(), table.end()) {
+    for (const auto family_rows :
+         {hash_commands(), set_commands(), list_commands(), sorted_set_commands(),
+          sorted_set_range_commands(), set_algebra_commands(), stream_commands()}) {
+      for (Command row : family_rows) {
+        row.is_new = row.buffered = true;
+        rows_.push_back(row);
+      }
+    }
+    for (std::uint16_t number = 0; Command & row : rows_) {
+      row.number = number++;
+      std::size_t slot = first_slot(row.name);
+      while (slots_[slot] != nullptr) slot = (slot + 1) % slots_.size();
+      slots_[slot] = &row;
+    }
   }
-  return slots;
-}();
+
+  std::span<const Command> rows() const { return rows_; }
+
+  const Command* find(std::string_view name) const {
+    std::size_t slot = first_slot(name);
+    while (slots_[slot] != nullptr && !net::is_word(name, slots_[slot]->name)) {
+      slot = (slot + 1) % slots_.size();
+    }
+    return slots_[slot];
+  }
+
+ private:
+  static constexpr std::size_t index_size = 2048;
+
+  static std::size_t first_slot(std::string_view name) {
+    const auto fold = [](char letter) { return static_cast<std::size_t>(letter & 0x1f); };
+    return (fold(name.front()) * 331 + fold(name[name.size() / 2]) * 67 + fold(name.back()) * 13 +
+            name.size()) %
+           index_size;
+  }
+
+  std::vector<Command> rows_;
+  std::array<const Command*, index_size> slots_{};
+};
+
+/// It is never destroyed, as a node's threads may outlast main().
+const NameIndex& index() {
+  static const NameIndex& built = *new NameIndex;
+  return built;
+}
 
 void refuse_unknown(Arguments arguments, std::string& reply) {
   std::string shown;
@@ -208,17 +324,24 @@ const Command* find_subcommand(const Command& family, std::string_view name, std
 
 }  // namespace
 
+Arguments Command::movable_keys(Arguments arguments) const {
+  if (keys.after_streams) {
+    const auto word = std::ranges::find_if(
+        arguments, [](std::string_view argument) { return net::is_word(argument, "streams"); });
+    const Arguments rest(word == arguments.end() ? word : word + 1, arguments.end());
+    return rest.first(rest.size() / 2);
+  }
+  const Arguments rest = arguments.subspan(keys.count_at + 1);
+  const std::int64_t count = net::parse_integer(arguments[keys.count_at]).value_or(0);
+  return count > 0 && count <= std::ssize(rest) ? rest.first(count) : Arguments();
+}
+
 std::span<const Command> all_commands() {
-  return table;
+  return index().rows();
 }
 
 const Command* find_command(std::string_view name) {
-  if (name.empty()) return nullptr;
-  std::size_t slot = slot_of(name);
-  while (index[slot] != nullptr && !net::is_word(name, index[slot]->name)) {
-    slot = (slot + 1) % index_size;
-  }
-  return index[slot];
+  return name.empty() ? nullptr : index().find(name);
 }
 
 std::optional<std::string> argument_error(const Command& command, Arguments arguments) {
@@ -226,12 +349,11 @@ std::optional<std::string> argument_error(const Command& command, Arguments argu
   if (command.arity >= 0 ? count != command.arity : count < -command.arity) {
     return wrong_arity(command.name);
   }
-  if (command.keys.step == 0) return std::nullopt;
-  const std::size_t end = command.keys_end(arguments);
-  for (std::size_t i = command.keys.first; i < end; i += command.keys.step) {
-    if (arguments[i].size() > net::max_key_bytes) return key_too_long();
-  }
-  return std::nullopt;
+  bool too_long = false;
+  command.for_each_key(arguments, [&](std::string_view key) {
+    too_long = too_long || key.size() > net::max_key_bytes;
+  });
+  return too_long ? std::optional(key_too_long()) : std::nullopt;
 }
 
 const Command* resolve(Arguments arguments, std::string& reply) {

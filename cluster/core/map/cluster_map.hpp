@@ -18,6 +18,8 @@ namespace henge::cluster {
 inline constexpr std::uint32_t first_level = 1;
 /// From this level on a cluster may have several keepers.
 inline constexpr std::uint32_t majority_level = 2;
+/// From this level on it has transactions across partitions, and all but the first commands.
+inline constexpr std::uint32_t transaction_level = 2;
 inline constexpr std::uint32_t highest_level = 2;
 inline constexpr std::uint32_t map_format = highest_level;
 

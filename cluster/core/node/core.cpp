@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <set>
 
-#include "cluster/core/commands/partitioning.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 #include "cluster/core/node/announce.hpp"
 #include "cluster/core/node/heartbeats.hpp"
 #include "cluster/core/node/inbox.hpp"
@@ -13,6 +13,7 @@
 #include "cluster/core/node/status.hpp"
 #include "cluster/core/node/warnings.hpp"
 #include "cluster/core/replication/notes.hpp"
+#include "cluster/core/services/services.hpp"
 
 namespace henge::cluster {
 namespace {
@@ -77,6 +78,7 @@ struct Core::Parts {
   Replicas replicas{view,    peers,    store, transfers,    wake_list,
                     budgets, counters, log,   earlier_lease};
   Router router{view, peers, replicas, store.storage(), wake_list, budgets, counters};
+  Services services{view, peers, router, replicas, store.storage(), host.scripts()};
   VotingRight voting_right{view, store};
   Keeper keeper{view, peers, store, voting_right, std::bind_front(&Parts::adopt, this)};
   KeeperClient keeper_client{view, peers, keeper};
@@ -139,10 +141,15 @@ void Core::Parts::adopt(ClusterMap map) {
   const bool was_leaving = before != nullptr && before->standing == Standing::leaving;
   view.last_change = diff(view.map, map);
   if (view.last_change->result() != map.version) view.last_change.reset();
+  const bool level_rises = map.level > view.map.level;
   view.map = std::move(map);
   view.encoded_map = encode_map(view.map);
   store.storage().put_note(map_note, view.encoded_map);
   follow_map(was_leaving);
+  // No peer may be sent what the level allows before it knows of it.
+  for (const auto& [id, peer] : peers.all()) {
+    if (level_rises) peers.send_map(id, Lane::data);
+  }
   host.map_changed(view.map);
   keeper.on_newer_map();
 }
@@ -194,6 +201,7 @@ void Core::Parts::set_link(MemberId peer, Lane lane, std::optional<std::uint32_t
   if (lane == Lane::data) {
     replicas.on_link_change(peer);
     router.on_link_change(peer);
+    services.on_link_change(peer);
     if (peers.speaks_protocol_2(peer, lane)) peers.send(peer, lane, Ping{view.now});
   } else {
     heartbeats.greet(peer);
@@ -245,7 +253,7 @@ bool Core::Parts::on(MemberId from, Lane lane, const Message& message) {
     return on(from, lane, *delta);
   } else if (const auto* basic = std::get_if<BasicDelta>(&message)) {
     return on(from, lane, MapDelta{*basic});
-  } else {
+  } else if (!services.on(from, message)) {
     on_control(from, message);
   }
   return true;
@@ -359,7 +367,7 @@ bool Core::Parts::peers_have_moved_on(Version version) const {
 
 bool Core::Parts::may_depart() const {
   if (view.now - departed_at > 2 * view.config.request_timeout) return true;
-  return router.idle() && peers_have_moved_on(departed_in);
+  return router.idle() && services.idle() && peers_have_moved_on(departed_in);
 }
 
 Core::Core(Config config, ClusterMap map, engine::Storage& storage, Host& host)
@@ -370,6 +378,10 @@ Core::~Core() = default;
 Gateway& Core::gateway() {
   parts_->read_clocks();
   return parts_->router;
+}
+
+Services& Core::services() {
+  return parts_->services;
 }
 
 void Core::link_up(MemberId peer, Lane lane, std::uint32_t protocol) {
@@ -412,6 +424,7 @@ void Core::tick() {
   parts.transfers.tick(parts.replicas.building());
   parts.replicas.tick();
   parts.router.tick();
+  parts.services.tick();
   parts.keeper.tick();
   parts.keeper_client.tick();
   parts.proposer.tick();
@@ -431,13 +444,15 @@ void Core::tick() {
 Result<void> Core::flush() {
   Parts& parts = *parts_;
   parts.router.look_for_room();
-  if (!parts.wake_list.empty() || parts.proposer.has_work()) {
+  if (!parts.wake_list.empty() || parts.proposer.has_work() || parts.services.has_work()) {
     parts.read_clocks();
     const bool map_store_reachable = parts.map_store().reachable();
-    parts.wake_list.drain([&](Partition partition) {
-      if (parts.replicas.advance(partition, map_store_reachable)) parts.proposer.request_swap();
-      parts.router.advance(partition);
-    });
+    do {
+      parts.wake_list.drain([&](Partition partition) {
+        if (parts.replicas.advance(partition, map_store_reachable)) parts.proposer.request_swap();
+        parts.router.advance(partition);
+      });
+    } while (parts.services.advance());
     // Until then it cannot introduce itself, and its flags would later undo an operator's change.
     if (parts.lease_noted) parts.proposer.advance(parts.map_store());
   }
@@ -449,7 +464,7 @@ Result<void> Core::flush() {
 }
 
 bool Core::idle() const {
-  return parts_->router.idle() && parts_->replicas.drained();
+  return parts_->router.idle() && parts_->services.idle() && parts_->replicas.drained();
 }
 
 void Core::begin_stop() {
@@ -479,6 +494,7 @@ void Core::stop() {
   parts_->view.running = false;
   parts_->replicas.stop();
   parts_->router.stop();
+  parts_->services.stop();
   parts_->proposer.stop();
 }
 
@@ -565,7 +581,7 @@ void Core::count_peeks(std::uint64_t count) {
 bool Core::peek(std::string_view key, std::optional<std::string_view>& value) const {
   const Parts& parts = *parts_;
   const auto hashed = engine::Key::of(key);
-  const Partition partition = partition_of(hashed, parts.view.map.settings.partitions);
+  const Partition partition = partition_of(hashed, parts.view.partitions);
   const Instant now = parts.host.now();
   if (!parts.view.clock_compared || !parts.replicas.at_rest(partition, now)) return false;
   const auto stored = parts.store.storage().peek(partition, hashed);

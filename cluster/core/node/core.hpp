@@ -18,6 +18,8 @@
 
 namespace henge::cluster {
 
+class Services;
+
 enum class Phase {
   starting,  ///< The map does not record this start yet. Requests wait or are forwarded.
   running,
@@ -46,6 +48,8 @@ class Core {
   /// Reads the clocks. Call it after requests have arrived and before submitting them: a lease
   /// counts only if it held after they were sent. The other events read the clocks themselves.
   Gateway& gateway();
+  /// For the sessions, which must have called gateway() since their requests arrived.
+  Services& services();
   /// `protocol` is the one that its ends agreed on. A link that replaces another needs no
   /// link_down() first.
   void link_up(MemberId peer, Lane lane, std::uint32_t protocol);

@@ -1,6 +1,6 @@
 #include "cluster/core/node/inbox.hpp"
 
-#include "cluster/core/commands/keyspace.hpp"
+#include "cluster/core/keyspace/effects.hpp"
 #include "net/codec.hpp"
 
 namespace henge::cluster {

@@ -61,6 +61,9 @@ bool SelfCheck::hung() const {
 }
 
 void SelfCheck::tick() {
+  if (std::exchange(messages_dropped_, counters_.messages_dropped) != counters_.messages_dropped) {
+    dropped_at_ = view_.now;
+  }
   clock_.review(view_.map, [this](MemberId id) { return peers_.down(id); });
   if (view_.now - measured_at_ >= measuring_interval) measure();
   own_.isolated = isolated_peers();
@@ -166,6 +169,23 @@ void SelfCheck::judge(Impairment found) {
 }
 
 std::vector<std::string> SelfCheck::troubles() const {
+  std::vector<std::string> found = clock_troubles();
+  if (counters_.oldest_intent > view_.config.request_timeout) {
+    found.push_back(
+        fmt::format("keeps some keys locked for a transaction that only partition {} can decide: "
+                    "they are served "
+                    "again once that partition is",
+                    raw(counters_.home_of_oldest_intent)));
+  }
+  if (dropped_at_ && view_.now - *dropped_at_ < time_to_mention_step) {
+    found.emplace_back(
+        "has dropped published messages, as a member with subscribers does not take them "
+        "fast enough: publish less, or look at the network");
+  }
+  return found;
+}
+
+std::vector<std::string> SelfCheck::clock_troubles() const {
   const Duration error = clock_.error();
   if (error != Duration::zero() && clock_.doubt() > Duration::zero()) {
     return {fmt::format(

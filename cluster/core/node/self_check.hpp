@@ -35,6 +35,7 @@ class SelfCheck {
   std::vector<std::string> troubles() const;
 
  private:
+  std::vector<std::string> clock_troubles() const;
   void measure();
   void measure_disk();
   std::vector<Measurements::Isolation> isolated_peers() const;
@@ -60,6 +61,8 @@ class SelfCheck {
   std::optional<Instant> differs_since_;
   Duration probation_{};
   Instant recovered_at_;
+  std::uint64_t messages_dropped_ = 0;
+  std::optional<Instant> dropped_at_;
 };
 
 }  // namespace henge::cluster

@@ -56,6 +56,23 @@ struct Counters {
   std::uint64_t copies_fetched = 0;
   /// A level, as of the last tick: log entries that each primary's slowest secondary lacks, summed.
   std::uint64_t replication_lag = 0;
+
+  // Of the transactions across partitions that this node has coordinated.
+  std::uint64_t commits = 0;
+  std::uint64_t conflicts = 0;  ///< Tries that met another's lock or write.
+  std::uint64_t retries = 0;    ///< Tries after the first, for whatever reason.
+  // Levels as of the last tick, in the partitions of which it is the primary.
+  std::uint64_t intents = 0;
+  std::uint64_t decisions = 0;
+  Duration oldest_intent{};
+  Partition home_of_oldest_intent{};
+
+  // Of the keys that commands have read here.
+  std::uint64_t hits = 0;
+  std::uint64_t misses = 0;
+  std::uint64_t expired = 0;
+  /// Published messages that were not sent to a peer, as too many were on their way to it.
+  std::uint64_t messages_dropped = 0;
 };
 
 }  // namespace henge::cluster

@@ -15,6 +15,8 @@
 
 namespace henge::cluster {
 
+class ScriptEngine;
+
 using Duration = std::chrono::microseconds;
 /// A clock that never goes back and counts while the machine is suspended.
 struct LeaseClock;
@@ -63,6 +65,9 @@ class Host {
   /// What is wrong outside the core, each as the rest of a sentence that starts with the node's
   /// name.
   virtual std::vector<std::string> troubles() { return {}; }
+
+  /// Null if the node runs no scripts.
+  virtual ScriptEngine* scripts() { return nullptr; }
 
   /// The etcd that the newest map names, if it names one.
   virtual MapStore& etcd() = 0;

@@ -10,7 +10,7 @@
 #include <variant>
 #include <vector>
 
-#include "cluster/core/commands/request.hpp"
+#include "cluster/core/commands/steps.hpp"
 #include "cluster/core/map/delta.hpp"
 #include "cluster/core/map/inventory.hpp"
 #include "cluster/core/map/paxos.hpp"
@@ -220,7 +220,8 @@ struct Forward {
   std::uint64_t id = 0;
   Partition partition{};
   Term term{};
-  Access access = Access::read;  ///< A clear travels as a scan.
+  /// The Access, of which a clear travels as a scan, and the database times 16.
+  std::uint8_t access_and_database = 0;
   bool resp3 = false;
   Duration timeout{};
   std::string_view arguments;  ///< An encoded list of strings.
@@ -232,11 +233,67 @@ struct ForwardReply {
   std::optional<std::string_view> reply;
 };
 
-using Message =
-    std::variant<Heartbeat, Grant, MapUpdate, BasicDelta, BasicSwap, SwapReply, Replication,
-                 Forward, ForwardReply,
-                 // From protocol 2 on.
-                 Health, MapDelta, Swap, SwapUnknown, Voting, Measurements, Ping, Pong, Busy>;
+// The data lane, at level 2: what concerns a node rather than a partition.
+
+/// Asks whether what a transaction has read from the receiver's partitions is unchanged. The answer
+/// is 1 or 0.
+struct Validation {
+  struct Part {
+    Partition partition{};
+    ReadSet reads;
+  };
+
+  std::uint64_t holder = 0;
+  std::vector<Part> parts;
+};
+
+/// Asks for a page of a snapshot that the receiver has kept, or only that it be kept longer.
+struct SnapshotPage {
+  Partition partition{};
+  std::string_view cursor;
+  bool keep_only = false;
+};
+
+/// Its answer shows that the receiver has read all that came before it.
+struct Barrier {};
+
+struct Query {
+  using Body = std::variant<Validation, SnapshotPage, Barrier>;
+
+  std::uint64_t id = 0;
+  Body body;
+};
+
+struct QueryReply {
+  std::uint64_t id = 0;
+  std::string_view reply;  ///< In RESP.
+};
+
+/// A key that a blocked client of the receiver's waits for is worth another try.
+struct Wake {
+  std::uint64_t holder = 0;
+};
+
+enum class TopicKind : std::uint8_t { channel, pattern, shard_channel };
+
+/// How many of the sender's clients now subscribe to a topic. A new link starts with none.
+struct Interest {
+  TopicKind kind = TopicKind::channel;
+  std::string_view name;
+  std::uint64_t subscribers = 0;
+};
+
+struct Published {
+  bool sharded = false;
+  std::string_view channel;
+  std::string_view message;
+};
+
+using Message = std::variant<Heartbeat, Grant, MapUpdate, BasicDelta, BasicSwap, SwapReply,
+                             Replication, Forward, ForwardReply,
+                             // From protocol 2 on.
+                             Health, MapDelta, Swap, SwapUnknown, Voting, Measurements, Ping, Pong,
+                             Busy, Query, QueryReply, Wake, Interest, Published>;
 
 void append_message(const Message& message, std::string& frame);
 /// Takes the first message off `frame`, into which it may point. False if it is malformed.

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "cluster/core/keyspace/partitioning.hpp"
 #include "cluster/core/map/delta.hpp"
 #include "cluster/core/peers/config.hpp"
 
@@ -32,6 +33,7 @@ struct View {
   std::uint64_t ticks = 0;
 
   ClusterMap map;
+  const Partitioning partitions{map.settings.partitions, map.settings.hash};
   std::string encoded_map;
   /// From the epoch before, if this node had that map.
   std::optional<MapDelta> last_change;

@@ -48,6 +48,7 @@ bool Primary::advance(bool map_store_reachable) {
   executor_.close_entry();
   if (assignment().blank) return prepare_blank_copy();
   if (!reconciled_) reconcile();
+  if (reconciled_) executor_.load();
   feed_followers();
   executor_.release();
   if (!asked_to_hand_over_) successor_ = choose_successor(map_store_reachable);

@@ -21,13 +21,16 @@ class Primary {
 
   /// Whether executor().run() may be called now. If not, the partition is woken when it may.
   bool serves(Access access) const {
-    return reconciled_ && !successor_ && followers_.leased(view_.now) &&
+    return reconciled_ && !successor_ && followers_.leased(view_.now) && executor_.ready() &&
            !(throttled_ && changes_data(access));
   }
   /// Whether a read at `now` could be answered from what is stored, with no wait of any kind.
   bool at_rest(Instant now) const {
-    return reconciled_ && !successor_ && followers_.leased(now) && drained() && copy_.durable();
+    return reconciled_ && !successor_ && followers_.leased(now) && drained() && copy_.durable() &&
+           executor_.unlocked();
   }
+  /// No other copy needs its writes.
+  bool alone() const { return followers_.empty(); }
   Executor& executor() { return executor_; }
   const Executor& executor() const { return executor_; }
   Follower* follower(MemberId id) { return followers_.find(id); }

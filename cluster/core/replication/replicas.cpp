@@ -69,6 +69,7 @@ void Replicas::on_link_change(MemberId peer) {
   for (Slot& slot : slots_) {
     Follower* follower = slot.primary ? slot.primary->follower(peer) : nullptr;
     if (follower != nullptr) follower->on_link_change();
+    if (slot.primary) slot.primary->executor().participant().forget_waiters(peer);
   }
 }
 
@@ -125,11 +126,12 @@ void Replicas::tick() {
     slot.copy.set_damaged(true);
     if (slot.secondary) slot.secondary->on_damage();
   }
-  counters_.replication_lag = 0;
+  counters_.replication_lag = counters_.intents = counters_.decisions = 0;
+  counters_.oldest_intent = {};
   std::vector<std::uint32_t> unconfirmed;
   for (Slot& slot : slots_) {
     if (!slot.primary) continue;
-    slot.primary->executor().expire();
+    slot.primary->executor().tick();
     counters_.replication_lag += slot.primary->lag();
     if (slot.primary->take_unconfirmed()) unconfirmed.push_back(raw(slot.copy.partition()));
   }

@@ -18,6 +18,8 @@ class Replicas {
            WakeList& wake_list, Budgets& budgets, Counters& counters, Logger log,
            Duration earlier_lease);
 
+  ExecutorShared& shared() { return executors_; }
+
   /// Null unless this node is running and is the partition's primary.
   Primary* primary(Partition partition) {
     auto& role = slots_[raw(partition)].primary;

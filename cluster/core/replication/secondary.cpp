@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "cluster/core/commands/keyspace.hpp"
+#include "cluster/core/keyspace/effects.hpp"
 #include "cluster/core/peers/availability.hpp"
 
 namespace henge::cluster {
@@ -29,7 +29,7 @@ void Secondary::on(const Probe& probe) {
 void Secondary::on(const Append& append) {
   Log& log = copy_.log();
   // Deletes are how a full cluster gets room, so they must not cost it its secondaries.
-  if (copy_.store().space_low() && !only_erases(append.effects)) refused_for_space_ = true;
+  if (copy_.store().space_low() && !only_frees_space(append.effects)) refused_for_space_ = true;
   if (!view_.running || !usable() || full() || append.previous != log.head() ||
       !apply_effects(copy_.store().storage(), copy_.partition(), append.effects)) {
     return send(Refusal{});

@@ -1,6 +1,7 @@
 #include "cluster/core/routing/router.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "cluster/core/commands/scan_page.hpp"
 #include "cluster/core/peers/availability.hpp"
@@ -20,8 +21,7 @@ constexpr std::uint64_t source_tags = 256;
 /// Above the id of any client of this node's.
 constexpr unsigned origin_shift = 48;
 
-/// A read of more than this waits until there is memory for its reply.
-constexpr std::size_t large_reply_bytes = std::size_t{64} << 10;
+constexpr unsigned database_shift = 4;
 constexpr std::size_t max_reply_backlog = std::size_t{8} << 20;
 
 }  // namespace
@@ -58,7 +58,10 @@ Router::Origin& Router::origin(MemberId id) {
 void Router::submit(const Request& request, Caller& caller, std::uint64_t ticket) {
   const PendingReply reply_to{&caller, ticket, view_.now + view_.config.request_timeout};
   if (run_at_once(request, reply_to)) return;
-  Pending pending{.access = request.access, .resp3 = request.resp3, .reply_to = reply_to};
+  Pending pending{.access = request.access,
+                  .resp3 = request.resp3,
+                  .database = request.database,
+                  .reply_to = reply_to};
   std::size_t bytes = 1;
   for (const std::string_view argument : request.arguments) bytes += argument.size() + 2;
   pending.arguments.reserve(bytes);
@@ -67,7 +70,9 @@ void Router::submit(const Request& request, Caller& caller, std::uint64_t ticket
 }
 
 bool Router::on(MemberId from, const Forward& forward) {
-  if (raw(forward.partition) >= routes_.size() || forward.access > Access::check ||
+  const auto sent = static_cast<Access>(forward.access_and_database % (1U << database_shift));
+  const auto database = static_cast<std::uint8_t>(forward.access_and_database >> database_shift);
+  if (raw(forward.partition) >= routes_.size() || sent > Access::resolve ||
       !unpack(forward.arguments)) {
     return false;
   }
@@ -82,14 +87,15 @@ bool Router::on(MemberId from, const Forward& forward) {
   const Duration timeout =
       std::clamp(forward.timeout, Duration::zero(), Duration(std::chrono::hours(1)));
   const PendingReply reply_to{&sender, forward.id, view_.now + timeout};
-  const Access access = commands::true_access(forward.access, unpacked_);
+  const Access access = commands::true_access(sent, unpacked_);
   Request request{forward.partition, access, forward.resp3, unpacked_};
+  request.database = database;
   check_in_advance(request);
-  if (peers_.backlog(from, Lane::data) > budgets_.queues.limit()) {
+  if (access != Access::resolve && peers_.backlog(from, Lane::data) > budgets_.queues.limit()) {
     reply_to.fail(counters_, false, "too many replies are on their way between two nodes");
   } else if (!run_at_once(request, reply_to)) {
-    enqueue(forward.partition,
-            {0, access, forward.resp3, std::string(forward.arguments), reply_to, &sender});
+    enqueue(forward.partition, {0, access, forward.resp3, database, std::string(forward.arguments),
+                                reply_to, &sender});
   }
   return true;
 }
@@ -100,30 +106,25 @@ bool Router::may_run(const Primary& primary, Access access) const {
          !budgets_.turn.exceeded() && !(secondaries_lag && changes_data(access));
 }
 
-bool Router::run_at_once(Request request, const PendingReply& reply_to) {
-  Primary* primary = replicas_.primary(request.partition);
-  const Route& route = routes_[raw(request.partition)];
-  // The usual case spares each request a cache miss in the routes.
+Primary* Router::ready_primary(Partition partition, Access access, const PendingReply& reply_to) {
+  Primary* primary = replicas_.primary(partition);
+  if (primary == nullptr || !may_run(*primary, access)) return nullptr;
+  if (access == Access::resolve) return primary;
+  const Route& route = routes_[raw(partition)];
   const auto from_same_source = [&](const Pending& pending) {
     return pending.reply_to.source() == reply_to.source();
   };
+  // The usual case spares each request a cache miss in the routes.
   const bool first_in_line = idle() || (route.waiting.empty() && route.sent.empty() &&
                                         std::ranges::none_of(route.parked, from_same_source));
-  if (primary == nullptr || !first_in_line || !may_run(*primary, request.access) ||
-      budgets_.queues.exceeded()) {
-    return false;
-  }
-  const auto bytes = primary->executor().bytes_in_memory(request);
-  if (!bytes || room_for(request.access, *bytes, reply_to) != Room::enough) return false;
-  primary->executor().run(request, reply_to);
-  return true;
+  return first_in_line && !budgets_.queues.exceeded() ? primary : nullptr;
 }
 
-/// Clients that are slow to read must not make others fail.
-Room Router::room_for(Access access, std::size_t bytes, const PendingReply& reply_to) const {
-  const bool need_not_wait = access != Access::read || bytes <= large_reply_bytes ||
-                             reply_to.deadline - view_.now < view_.config.request_timeout / 2;
-  return need_not_wait ? Room::enough : reply_to.caller->room_for(reply_to.ticket);
+bool Router::run_at_once(Request request, const PendingReply& reply_to) {
+  Primary* primary = ready_primary(request.partition, request.access, reply_to);
+  Attempt attempt;
+  return primary != nullptr &&
+         primary->executor().try_run(request, reply_to, attempt) == Obstacle::none;
 }
 
 void Router::look_for_room() {
@@ -132,7 +133,7 @@ void Router::look_for_room() {
 }
 
 void Router::enqueue(Partition partition, Pending pending) {
-  const bool overloaded = budgets_.queues.exceeded();
+  const bool overloaded = budgets_.queues.exceeded() && pending.access != Access::resolve;
   ++pending_;
   budgets_.queues.take(sizeof(Pending) + pending.arguments.size());
   if (stopped_) return fail(partition, pending, false, "this node is stopping");
@@ -149,13 +150,17 @@ bool Router::unpack(std::string_view arguments) {
 
 void Router::advance(Partition partition) {
   Route& route = routes_[raw(partition)];
-  if (route.waiting.empty() && route.parked.empty()) return;
+  if (route.waiting.empty() && route.parked.empty() && !route.has_reservations) return;
   if (route.sent.empty()) route.closed = false;
 
   Primary* primary = replicas_.primary(partition);
+  // Those that still wait for a lock make theirs again.
+  if (std::exchange(route.has_reservations, false) && primary != nullptr) {
+    primary->executor().participant().locks().clear_reservations();
+  }
   if (primary == nullptr || !primary->serves(Access::read)) unpark(route);
   if (view_.map[partition].primary != view_.self) {
-    forward_waiting(partition, route);
+    if (!route.waiting.empty()) forward_waiting(partition, route);
   } else if (primary != nullptr && !route.closed) {
     run_here(partition, route, *primary);
   }
@@ -186,39 +191,50 @@ void Router::run_here(Partition partition, Route& route, Primary& primary) {
 }
 
 bool Router::try_to_run(Partition partition, Pending& pending, Primary& primary) {
-  Executor& executor = primary.executor();
+  const std::uint64_t source = pending.reply_to.source();
+  const auto held =
+      pending.access == Access::resolve
+          ? held_sources_.end()
+          : std::ranges::find(held_sources_, source, [](auto each) { return each.first; });
+  const Obstacle ahead = held == held_sources_.end() ? Obstacle::none : held->second;
   const auto request = [&] {
     unpack(pending.arguments);
-    return Request{partition, pending.access, pending.resp3, unpacked_};
+    Request unpacked{partition, pending.access, pending.resp3, unpacked_};
+    unpacked.database = pending.database;
+    check_in_advance(unpacked);
+    return unpacked;
   };
-  if (!pending.reads) pending.reads = executor.start_reads(request());
-  const std::uint64_t source = pending.reply_to.source();
-  auto held = std::ranges::find_if(held_sources_, [&](auto each) { return each.first == source; });
-  if (held == held_sources_.end()) {
-    const bool ready = pending.reads->missing == 0 && may_run(primary, pending.access);
-    const Room room =
-        ready ? room_for(pending.access, pending.reads->bytes, pending.reply_to) : Room::none;
-    if (ready && room != Room::enough) short_of_room_.push_back(partition);
-    if (room != Room::enough) held = held_sources_.emplace(held, source, room == Room::coming);
-  }
-  if (held != held_sources_.end()) {
-    if (held->second) pending.reply_to.deadline = view_.now + view_.config.request_timeout;
-    return false;
-  }
-  forget(pending);
-  if (budgets_.queues.exceeded()) {
+  Executor& executor = primary.executor();
+  pending.attempt.parked = true;
+  pending.attempt.has_turn = ahead == Obstacle::none && may_run(primary, pending.access);
+  if (ahead == Obstacle::lock && executor.give_way(request(), pending.reply_to)) {
+    pending.obstacle = Obstacle::none;
+  } else if (pending.attempt.has_turn && pending.access != Access::resolve &&
+             budgets_.queues.exceeded(sizeof(Pending) + pending.arguments.size())) {
     pending.reply_to.fail(counters_, false, "too many replies are waiting");
-  } else if (pending.reads->failure) {
-    executor.fail_to_read(pending.reply_to, *pending.reads->failure);
-  } else {
-    executor.run(request(), pending.reply_to);
+    pending.obstacle = Obstacle::none;
+  } else if (pending.attempt.has_turn || pending.obstacle == Obstacle::none) {
+    Request tried = request();
+    pending.obstacle = executor.try_run(tried, pending.reply_to, pending.attempt);
   }
-  return true;
+  if (pending.obstacle == Obstacle::none) {
+    forget(pending);
+    return true;
+  }
+
+  const Obstacle obstacle = ahead == Obstacle::none ? pending.obstacle : ahead;
+  if (ahead == Obstacle::none) held_sources_.emplace_back(source, obstacle);
+  if (ahead == Obstacle::none && obstacle >= Obstacle::room) short_of_room_.push_back(partition);
+  if (obstacle == Obstacle::lock) routes_[raw(partition)].has_reservations = true;
+  if (obstacle == Obstacle::room_coming)
+    pending.reply_to.deadline = view_.now + view_.config.request_timeout;
+  return false;
 }
 
 void Router::unpark(Route& route) {
   for (; !route.parked.empty(); route.parked.pop_back()) {
-    route.parked.back().reads.reset();
+    route.parked.back().attempt = {};
+    route.parked.back().obstacle = Obstacle::none;
     route.waiting.push_front(std::move(route.parked.back()));
   }
 }
@@ -239,8 +255,9 @@ void Router::forward_waiting(Partition partition, Route& route) {
     const std::uint64_t tag = pending.reply_to.source() % source_tags;
     pending.id = (++last_serial_ * source_tags + tag) * max_partitions + raw(partition);
     peers_.send(primary, Lane::data,
-                Forward{pending.id, partition, route.term, access, pending.resp3, timeout,
-                        pending.arguments});
+                Forward{pending.id, partition, route.term,
+                        static_cast<std::uint8_t>(raw(access) | pending.database << database_shift),
+                        pending.resp3, timeout, pending.arguments});
     ++route.target->awaited;
     ++counters_.forwarded;
     route.sent.push_back(std::move(pending));
@@ -350,8 +367,11 @@ void Router::expire(Partition partition, Instant deadline, std::string_view reas
   }
   const auto expired = [&](const Pending& pending) {
     if (pending.reply_to.deadline > deadline) return false;
-    const bool reading = pending.reads && pending.reads->missing > 0 && !stopped_;
-    fail(partition, pending, false, reading ? "the disk did not answer in time" : reason);
+    std::string_view cause = reason;
+    if (!stopped_ && pending.obstacle == Obstacle::disk) cause = "the disk did not answer in time";
+    if (!stopped_ && pending.obstacle == Obstacle::lock)
+      cause = "a transaction has kept its keys locked for too long";
+    fail(partition, pending, false, cause);
     return true;
   };
   route.parked.remove_if(expired);

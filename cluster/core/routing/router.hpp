@@ -4,7 +4,7 @@
 // A forwarded request names a term, and runs in that term or comes back. Requests go to a new
 // primary only when all that went to the old one are settled, so none can overtake another.
 //
-// On the primary, a request that would wait for the disk, for memory or for a slow copy is parked.
+// On the primary, a request that would wait for the disk, a lock, memory or a slow copy is parked.
 // Only later requests from its own source wait behind it.
 #pragma once
 
@@ -26,12 +26,15 @@ class Router final : public Gateway {
          WakeList& wake_list, Budgets& budgets, Counters& counters);
 
   void submit(const Request& request, Caller& caller, std::uint64_t ticket) override;
-  std::uint32_t partitions() const override { return view_.map.settings.partitions; }
+  Partitioning partitions() const override { return view_.partitions; }
   bool crowded() const override {
     return budgets_.queues.used() + budgets_.logs.used() >
            view_.config.crowded_bytes + budgets_.logs.limit();
   }
   void prefetch(std::uint64_t hash) override { storage_.prefetch(hash); }
+
+  /// The partition's primary, if that is this node and would run the request now, in its turn.
+  Primary* ready_primary(Partition partition, Access access, const PendingReply& reply_to);
 
   /// False if the request is malformed.
   [[nodiscard]] bool on(MemberId from, const Forward& forward);
@@ -70,13 +73,15 @@ class Router final : public Gateway {
     std::uint64_t serial = 0;  ///< Rises with each request.
     Access access = Access::read;
     bool resp3 = false;
+    std::uint8_t database = 0;
     std::string arguments;
     PendingReply reply_to;
     Origin* origin = nullptr;  ///< Null for a request of this node's own clients.
     /// New each time it is sent, so that no late reply to an earlier try is taken for this one's.
     /// Its low bits are the partition, and from protocol 2 on the next ones stand for its source.
     std::uint64_t id = 0;
-    std::shared_ptr<const Executor::Reads> reads;  ///< While it is parked.
+    Attempt attempt;  ///< While it is parked.
+    Obstacle obstacle = Obstacle::none;
   };
 
   struct Route {
@@ -89,13 +94,13 @@ class Router final : public Gateway {
     Origin* target = nullptr;
     /// Nothing more may follow what has been sent.
     bool closed = false;
+    bool has_reservations = false;
     Instant resume_at;
   };
 
   Origin& origin(MemberId id);
   bool may_run(const Primary& primary, Access access) const;
   bool run_at_once(Request request, const PendingReply& reply_to);
-  Room room_for(Access access, std::size_t bytes, const PendingReply& reply_to) const;
   void run_here(Partition partition, Route& route, Primary& primary);
   /// False if it is to stay parked.
   bool try_to_run(Partition partition, Pending& pending, Primary& primary);
@@ -120,8 +125,8 @@ class Router final : public Gateway {
   std::vector<Route> routes_;
   std::map<MemberId, Origin> origins_;
   std::vector<std::string_view> unpacked_;
-  /// The sources that have a request parked, each with whether that waits for Room::coming.
-  std::vector<std::pair<std::uint64_t, bool>> held_sources_;
+  /// The sources that have a request parked, each with what that waits for.
+  std::vector<std::pair<std::uint64_t, Obstacle>> held_sources_;
   std::vector<Partition> short_of_room_;
   std::uint64_t last_serial_;
   std::size_t pending_ = 0;

@@ -6,9 +6,11 @@
 
 #include "cluster/core/commands/dump.hpp"
 #include "cluster/core/commands/errors.hpp"
-#include "cluster/core/commands/partitioning.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 #include "cluster/core/map/etcd_settings.hpp"
 #include "cluster/core/node/status_json.hpp"
+#include "cluster/core/services/services.hpp"
+#include "cluster/core/session/snapshot.hpp"
 #include "net/codec.hpp"
 #include "net/resp/writer.hpp"
 #include "net/text.hpp"
@@ -45,6 +47,8 @@ class Subcommand {
         return net::write_bulk(reply_, net::encoded(core_.inventory()));
       case Verb::dump:
         return dump();
+      case Verb::page:
+        return page();
       case Verb::leave:
         return leave();
       case Verb::remove:
@@ -75,7 +79,7 @@ class Subcommand {
   void locate() {
     if (arguments_[2].size() > net::max_key_bytes) return fail(commands::key_too_long());
     const ClusterMap& map = core_.map();
-    const Partition partition = partition_of(arguments_[2], map.settings.partitions);
+    const Partition partition = partition_of(arguments_[2], job_.client().gateway->partitions());
     const Assignment& holders = map[partition];
     net::write_array(reply_, 2 + holders.secondaries.size());
     net::write_integer(reply_, raw(partition));
@@ -93,6 +97,17 @@ class Subcommand {
   void dump() {
     if (const auto asked = partition(2)) {
       job_.ask(*asked, Access::scan, std::array{commands::dump_command, arguments_[3]});
+    }
+  }
+
+  void page() {
+    const bool keep_only = arguments_.size() == 6 && is_word(arguments_[5], "keep");
+    if (arguments_.size() > 5 && !keep_only) return fail(commands::syntax_error);
+    const auto id = member(2);
+    if (const auto asked = id ? partition(3) : std::nullopt) {
+      const PendingReply answer = job_.await_any();
+      job_.client().services.queries.ask(*id, SnapshotPage{*asked, arguments_[4], keep_only},
+                                         *answer.caller, answer.ticket);
     }
   }
 
@@ -223,6 +238,7 @@ class AdminOperation final : public Operation {
 }  // namespace
 
 std::unique_ptr<Operation> admin_operation(const commands::Command& command, Arguments arguments) {
+  if (command.verb == Verb::snapshot) return snapshot_operation();
   return std::make_unique<AdminOperation>(command.verb, arguments);
 }
 

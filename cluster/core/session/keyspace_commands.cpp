@@ -17,6 +17,7 @@ namespace henge::cluster::session {
 namespace {
 
 using commands::Page;
+using commands::PageFilter;
 using commands::PageQuery;
 using commands::place_bits;
 using commands::Purpose;
@@ -49,8 +50,12 @@ struct KeyList {
 /// An operation whose requests are all scans.
 class ScanOperation : public Operation {
  public:
-  ScanOperation(ClientState& client, PageQuery query)
-      : query_(std::move(query)), partitions_(client.gateway->partitions()) {}
+  ScanOperation(ClientState& client, PageQuery query, PageFilter filter)
+      : query_(std::move(query)), partitions_(client.gateway->partitions().count) {
+    // A cluster of the first level has nothing else, and may have members that know no filter.
+    if (filter != PageFilter() && client.core.map().level >= transaction_level)
+      filter_ = net::encoded(filter);
+  }
 
   void advance(Answers answers, Job& job, std::string& reply) final {
     std::vector<Page> pages;
@@ -68,8 +73,9 @@ class ScanOperation : public Operation {
   void ask(Job& job, std::uint32_t partition, std::uint64_t from) {
     query_.from = from;
     const std::string query = net::encoded(query_);
+    const std::array<std::string_view, 3> arguments{commands::scan_page_command, query, filter_};
     job.ask(Partition{partition}, query_.purpose == Purpose::clear ? Access::clear : Access::scan,
-            std::array<std::string_view, 2>{commands::scan_page_command, query});
+            std::span(arguments).first(filter_.empty() ? 2 : 3));
   }
 
   /// How many partitions to ask at once, of `left`. It doubles, so that a full partition costs one
@@ -86,6 +92,7 @@ class ScanOperation : public Operation {
 
  private:
   PageQuery query_;
+  std::string filter_;
   std::uint32_t partitions_;
   std::uint32_t window_ = 1;
 };
@@ -138,8 +145,8 @@ class FullScan final : public ScanOperation {
 /// SCAN: pages in the order of partition and place, which is all that its cursor holds.
 class CursorScan final : public ScanOperation {
  public:
-  CursorScan(ClientState& client, PageQuery query, std::uint64_t cursor)
-      : ScanOperation(client, std::move(query)), cursor_(cursor) {}
+  CursorScan(ClientState& client, PageQuery query, PageFilter filter, std::uint64_t cursor)
+      : ScanOperation(client, std::move(query), filter), cursor_(cursor) {}
 
  private:
   void go_on(std::span<const Page> pages, Job& job, std::string& reply) override {
@@ -173,7 +180,7 @@ class CursorScan final : public ScanOperation {
 class RandomKey final : public ScanOperation {
  public:
   explicit RandomKey(ClientState& client)
-      : ScanOperation(client, {.wanted = 1}),
+      : ScanOperation(client, {.wanted = 1}, {client.database}),
         random_(client.sessions.host().now().time_since_epoch().count() +
                 client.sessions.commands()),
         partition_(static_cast<std::uint32_t>(random_() % partitions())),
@@ -221,11 +228,21 @@ std::optional<std::string> obstacle_to_flush(const Core& core) {
                      short_of_copies.front(), core.map().settings.min_replicas);
 }
 
+/// One that users do not see, if there is none of that name.
+engine::RecordType type_named(std::string_view name) {
+  for (auto type = engine::RecordType::string; type <= engine::RecordType::stream;
+       type = next(type)) {
+    if (is_word(name, engine::name_of(type))) return type;
+  }
+  return engine::RecordType::placeholder;
+}
+
 std::unique_ptr<Operation> cursor_scan_operation(ClientState& client, Arguments arguments,
                                                  std::string& reply) {
   auto cursor = net::parse_number<std::uint64_t>(arguments[1]);
   if (!cursor) return refuse(reply, "ERR invalid cursor");
   PageQuery query{.wanted = default_scan_count};
+  PageFilter filter{client.database};
   for (std::size_t i = 2; i < arguments.size(); i += 2) {
     if (i + 1 == arguments.size()) return refuse(reply, commands::syntax_error);
     const auto value = arguments[i + 1];
@@ -238,14 +255,17 @@ std::unique_ptr<Operation> cursor_scan_operation(ClientState& client, Arguments 
       if (!commands::check_pattern(value, reply)) return nullptr;
       query.pattern = value;
     } else if (is_word(arguments[i], "type")) {
-      query.purpose = is_word(value, "string") ? Purpose::list : Purpose::count;
+      filter.type = type_named(value);
     } else {
       return refuse(reply, commands::syntax_error);
     }
   }
-  // No key has another type, so a scan for one starts at its end.
-  if (query.purpose != Purpose::list) cursor = ~std::uint64_t{0};
-  return std::make_unique<CursorScan>(client, std::move(query), *cursor);
+  const bool only_strings = client.core.map().level < transaction_level;
+  const engine::RecordType type = filter.type.value_or(engine::RecordType::string);
+  // A scan for a type that no key can have starts at its end.
+  if (!engine::is_visible(type) || (only_strings && type != engine::RecordType::string))
+    cursor = ~std::uint64_t{0};
+  return std::make_unique<CursorScan>(client, std::move(query), filter, *cursor);
 }
 
 }  // namespace
@@ -257,6 +277,7 @@ bool is_flush_mode(Arguments arguments, std::size_t index) {
 
 std::unique_ptr<Operation> keyspace_operation(ClientState& client, const commands::Command& command,
                                               Arguments arguments, std::string& reply) {
+  PageFilter filter{client.database};
   switch (command.verb) {
     case Verb::scan:
       return cursor_scan_operation(client, arguments, reply);
@@ -264,13 +285,15 @@ std::unique_ptr<Operation> keyspace_operation(ClientState& client, const command
       return std::make_unique<RandomKey>(client);
     case Verb::keys:
       if (!commands::check_pattern(arguments[1], reply)) return nullptr;
-      return std::make_unique<FullScan>(client, PageQuery{.pattern = std::string(arguments[1])});
+      return std::make_unique<FullScan>(client, PageQuery{.pattern = std::string(arguments[1])},
+                                        filter);
     case Verb::flush:
       if (!is_flush_mode(arguments, 1)) return refuse(reply, commands::syntax_error);
       if (const auto obstacle = obstacle_to_flush(client.core)) return refuse(reply, *obstacle);
-      return std::make_unique<FullScan>(client, PageQuery{.purpose = Purpose::clear});
+      if (command.name == "flushall") filter.database.reset();
+      return std::make_unique<FullScan>(client, PageQuery{.purpose = Purpose::clear}, filter);
     default:
-      return std::make_unique<FullScan>(client, PageQuery{.purpose = Purpose::count});
+      return std::make_unique<FullScan>(client, PageQuery{.purpose = Purpose::count}, filter);
   }
 }
 

@@ -2,9 +2,10 @@
 
 #include <fmt/core.h>
 
-#include <set>
+#include <algorithm>
 
 #include "cluster/core/commands/errors.hpp"
+#include "cluster/core/services/services.hpp"
 #include "cluster/core/session/keyspace_commands.hpp"
 #include "net/password.hpp"
 #include "net/resp/writer.hpp"
@@ -18,34 +19,6 @@ using commands::Verb;
 using net::is_word;
 using net::write_bulk;
 using net::write_error;
-
-/// For a connection's name, and its library's name and version.
-constexpr std::size_t max_label_bytes = std::size_t{1} << 10;
-
-/// A label must not be able to forge a field or a line of CLIENT LIST.
-bool set_label(std::string& label, std::string_view what, std::string_view text,
-               std::string& reply) {
-  if (!net::is_visible(text)) {
-    write_error(reply,
-                fmt::format("ERR {} cannot contain spaces, newlines or special characters.", what));
-    return false;
-  }
-  if (text.size() > max_label_bytes) {
-    write_error(reply, fmt::format("ERR {} can have at most {} bytes", what, max_label_bytes));
-    return false;
-  }
-  label = text;
-  return true;
-}
-
-void set_info(ClientState& client, Arguments arguments, std::string& reply) {
-  const bool is_name = is_word(arguments[2], "lib-name");
-  if (!is_name && !is_word(arguments[2], "lib-ver")) {
-    return write_error(reply, fmt::format("ERR Unrecognized option '{}'", quotable(arguments[2])));
-  }
-  std::string& label = is_name ? client.library_name : client.library_version;
-  if (set_label(label, arguments[2], arguments[3], reply)) net::write_ok(reply);
-}
 
 bool log_in(ClientState& client, std::string_view user, std::string_view password,
             std::string& reply) {
@@ -82,7 +55,9 @@ void write_greeting(const ClientState& client, std::string& reply) {
   net::write_integer(reply, client.resp3 ? 3 : 2);
   write_bulk(reply, "id");
   net::write_integer(reply, static_cast<std::int64_t>(client.id));
-  for (const auto* word : {"mode", "standalone", "role", "master", "modules"}) {
+  for (const auto* word :
+       {"mode", client.services.view.partitions.by_slots ? "cluster" : "standalone", "role",
+        "master", "modules"}) {
     write_bulk(reply, word);
   }
   net::write_array(reply, 0);
@@ -120,39 +95,20 @@ void hello(ClientState& client, Arguments arguments, std::string& reply) {
   write_greeting(client, reply);
 }
 
-std::string describe(const ClientState& client) {
-  const auto age = client.sessions.host().now() - client.connected_at;
-  return fmt::format(
-      "id={} addr={} name={} age={} db=0 omem={} user=default resp={} lib-name={} lib-ver={}\n",
-      client.id, client.address, client.name, age / std::chrono::seconds(1), client.unsent_bytes,
-      client.resp3 ? 3 : 2, client.library_name, client.library_version);
-}
-
-void list_clients(const ClientState& client, Arguments arguments, std::string& reply) {
-  std::optional<std::set<std::uint64_t>> only;
-  if (arguments.size() == 4 && is_word(arguments[2], "type")) {
-    if (!is_word(arguments[3], "normal")) only.emplace();
-  } else if (arguments.size() > 3 && is_word(arguments[2], "id")) {
-    only.emplace();
-    for (const auto argument : arguments.subspan(3)) {
-      const auto id = net::parse_integer(argument);
-      if (!id) return write_error(reply, "ERR Invalid client ID");
-      only->insert(*id);
-    }
-  } else if (arguments.size() > 2) {
-    return write_error(reply, commands::syntax_error);
-  }
-  std::string lines;
-  for (const auto& [id, other] : client.sessions.clients()) {
-    const bool connected = !other->ended && !other->in_process();
-    if (connected && (!only || only->contains(id))) lines += describe(*other);
-  }
-  net::write_text(reply, lines, client.resp3);
-}
-
 void ping(Arguments arguments, std::string& reply) {
   if (arguments.size() > 2) return write_error(reply, commands::wrong_arity("ping"));
   arguments.size() == 2 ? write_bulk(reply, arguments[1]) : net::write_simple(reply, "PONG");
+}
+
+/// Each write that has been answered is on all the in-sync copies, so there is nothing to wait for.
+void wait(const ClientState& client, Arguments arguments, std::string& reply) {
+  const auto timeout = net::parse_integer(arguments[2]);
+  if (!net::parse_integer(arguments[1])) return write_error(reply, commands::not_an_integer);
+  if (!timeout) return write_error(reply, "ERR timeout is not an integer or out of range");
+  if (*timeout < 0) return write_error(reply, "ERR timeout is negative");
+  const auto secondaries = [](const Assignment& each) { return std::ssize(each.secondaries); };
+  net::write_integer(
+      reply, secondaries(*std::ranges::min_element(client.core.map().partitions, {}, secondaries)));
 }
 
 void flush_functions(Arguments arguments, std::string& reply) {
@@ -169,7 +125,19 @@ void flush_functions(Arguments arguments, std::string& reply) {
 
 void run_local(ClientState& client, const commands::Command& command, Arguments arguments,
                std::string& reply) {
-  const bool resp3 = client.resp3;
+  const auto is_in = [&](Verb first, Verb last) {
+    return command.verb >= first && command.verb <= last;
+  };
+  if (is_in(Verb::client_getname, Verb::client_setname))
+    return run_client_command(client, command, arguments, reply);
+  if (is_in(Verb::cluster_info, Verb::readonly))
+    return run_cluster_command(client, command, arguments, reply);
+  if (is_in(Verb::publish, Verb::pubsub_numsub))
+    return run_pubsub_command(client, command, arguments, reply);
+  if (is_in(Verb::script_exists, Verb::script_load))
+    return run_script_command(client, command, arguments, reply);
+  if (is_in(Verb::slowlog_get, Verb::slowlog_reset))
+    return run_slowlog_command(client, command, arguments, reply);
   switch (command.verb) {
     case Verb::ping:
       return ping(arguments, reply);
@@ -178,24 +146,14 @@ void run_local(ClientState& client, const commands::Command& command, Arguments 
     case Verb::select:
       if (const auto error = commands::database_error(arguments[1]))
         return write_error(reply, *error);
+      client.database = static_cast<std::uint8_t>(*net::parse_integer(arguments[1]));
       return net::write_ok(reply);
+    case Verb::wait:
+      return wait(client, arguments, reply);
     case Verb::auth:
       return auth(client, arguments, reply);
     case Verb::hello:
       return hello(client, arguments, reply);
-    case Verb::client_id:
-      return net::write_integer(reply, static_cast<std::int64_t>(client.id));
-    case Verb::client_getname:
-      return client.name.empty() ? net::write_null(reply, resp3) : write_bulk(reply, client.name);
-    case Verb::client_setname:
-      if (set_label(client.name, "Client names", arguments[2], reply)) net::write_ok(reply);
-      return;
-    case Verb::client_setinfo:
-      return set_info(client, arguments, reply);
-    case Verb::client_info:
-      return net::write_text(reply, describe(client), resp3);
-    case Verb::client_list:
-      return list_clients(client, arguments, reply);
     case Verb::info:
       return write_info(client, arguments.subspan(1), reply);
     case Verb::config_get:
@@ -207,7 +165,7 @@ void run_local(ClientState& client, const commands::Command& command, Arguments 
     case Verb::unwatch:
       return net::write_ok(reply);
     default:
-      return commands::describe_commands(command, arguments, resp3, reply);
+      return commands::describe_commands(command, arguments, client.resp3, reply);
   }
 }
 

@@ -1,19 +1,26 @@
 #include "cluster/core/session/session.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <array>
 #include <utility>
 #include <vector>
 
 #include "cluster/core/commands/errors.hpp"
-#include "cluster/core/commands/partitioning.hpp"
 #include "cluster/core/commands/table.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
+#include "cluster/core/services/services.hpp"
 #include "cluster/core/session/admin.hpp"
+#include "cluster/core/session/blocking.hpp"
 #include "cluster/core/session/job.hpp"
+#include "cluster/core/session/keyed.hpp"
 #include "cluster/core/session/keyspace_commands.hpp"
 #include "cluster/core/session/local.hpp"
 #include "cluster/core/session/outbox.hpp"
 #include "cluster/core/session/split.hpp"
+#include "cluster/core/session/stopwatch.hpp"
+#include "cluster/core/session/subscriptions.hpp"
 #include "cluster/core/session/transaction.hpp"
 #include "net/resp/replies.hpp"
 
@@ -36,6 +43,8 @@ constexpr std::size_t argument_overhead = 32;
 
 /// Keys are hashed this far ahead of running their commands, so their cache misses overlap.
 constexpr std::size_t prefetch_depth = 16;
+/// A subscriber that has this much unread is dropped.
+constexpr std::size_t max_unread_bytes = std::size_t{32} << 20;
 constexpr std::size_t max_kept_scratch_bytes = std::size_t{4} << 10;
 
 /// The first argument as a key, which it is for every command that has keys.
@@ -44,9 +53,8 @@ engine::Key first_key(Arguments arguments) {
   return plausible ? engine::Key::of(arguments[1]) : engine::Key{};
 }
 
-Latencies::Kind kind_of(const Command* command) {
-  if (command == nullptr || command->scope != Scope::keys) return Latencies::Kind::other;
-  return changes_data(command->access) ? Latencies::Kind::write : Latencies::Kind::read;
+const Command& batch_row() {
+  return *commands::find_command(commands::batch_command);
 }
 
 net::Reply parsed(std::string_view resp) {
@@ -81,7 +89,7 @@ class Session::Parts final : public ClientState, private Caller {
     }
     if (!reader.error().empty() && accepts()) {
       net::write_error(scratch_, "ERR " + reader.error());
-      quitting_ = true;
+      quitting = true;
       reply_now();
     }
   }
@@ -116,6 +124,7 @@ class Session::Parts final : public ClientState, private Caller {
   void refresh_gateway() {
     gateway = &core.gateway();
     partitions_ = gateway->partitions();
+    has_level_ = core.map().level >= transaction_level;
   }
 
   bool accepts() {
@@ -123,33 +132,52 @@ class Session::Parts final : public ClientState, private Caller {
     return !blocked_;
   }
 
-  void submit(Arguments arguments, engine::Key key) {
-    sessions.count_command();
+  /// False if the command has to be offered again later.
+  bool submit(Arguments arguments, engine::Key key) {
     const Command* command = commands::resolve(arguments, scratch_);
-    if (command != nullptr && !authenticated && !command->before_auth) {
-      net::write_error(scratch_, "NOAUTH Authentication required.");
-      command = nullptr;
+    if (command != nullptr && !may_run(*command, arguments)) command = nullptr;
+    const bool may_pass = command == nullptr || outbox_.outstanding() == 0 ||
+                          (jobs_.empty() && command->scope == Scope::keys);
+    if (!may_pass && must_follow(*command, arguments)) {
+      blocked_ = waits_its_turn_ = true;
+      return false;
     }
-    consider_timing(kind_of(command));
+    sessions.count_command();
+    stopwatch_.before(command);
     if (command == nullptr) {
       if (transaction_) transaction_->abort_at_exec();
     } else if (transaction_ && command->scope != Scope::control) {
       transaction_->queue(*this, *command, arguments, scratch_);
     } else if (command->scope == Scope::keys) {
-      route(*command, arguments, key);
+      run_keyed(*command, arguments, key);
     } else {
       run_unkeyed(*command, arguments);
     }
     if (!scratch_.empty()) reply_now();
+    // A password must not reach the slow log, and waiting for a key is not slowness.
+    if (command != nullptr && !command->before_auth && !session::may_block(*command, arguments))
+      stopwatch_.after(arguments);
+    return true;
+  }
+
+  /// If not, it has been answered.
+  bool may_run(const Command& command, Arguments arguments) {
+    if (!authenticated && !command.before_auth) {
+      net::write_error(scratch_, "NOAUTH Authentication required.");
+    } else if (const auto error =
+                   has_level_ ? std::nullopt : session::level_error(*this, command, arguments)) {
+      net::write_error(scratch_, *error);
+    } else {
+      return !subscriptions_.any() || !subscriptions_.intercept(command, arguments, scratch_);
+    }
+    return false;
   }
 
   void take_output(std::string& buffer) {
     output_announced_ = false;
     outbox_.take(buffer);
-    if (sample_ && outbox_.has_released(sampled_ticket_)) {
-      sessions.latencies().finish(*sample_, sessions.host().now());
-      sample_.reset();
-    }
+    sessions.statistics().bytes_sent += buffer.size();
+    stopwatch_.on_output();
     has_sent = true;
     update_account();
     if (outbox_.ready()) announce_output();
@@ -158,14 +186,20 @@ class Session::Parts final : public ClientState, private Caller {
 
   State state() const {
     if (ended) return State::aborted;
-    return quitting_ && outbox_.outstanding() == 0 && !outbox_.ready() ? State::finished
-                                                                       : State::open;
+    return quitting && outbox_.outstanding() == 0 && !outbox_.ready() ? State::finished
+                                                                      : State::open;
   }
 
   void close() {
     ended = true;
     outbox_ = {};
     sessions.update(*this, 0, 0);
+    end_input();
+  }
+
+  void end_input() {
+    input_ended = true;
+    for (const Running& running : jobs_) running.job->interrupt();
   }
 
   bool idle() const {
@@ -179,6 +213,7 @@ class Session::Parts final : public ClientState, private Caller {
   struct Running {
     std::uint64_t ticket = 0;
     std::unique_ptr<session::Job> job;
+    std::vector<Partition> partitions;
   };
 
   // Taking commands.
@@ -192,21 +227,35 @@ class Session::Parts final : public ClientState, private Caller {
       if (count > 1) gateway->prefetch(keys[i].hash);
     }
     for (std::size_t i = 0; i < count; ++i) {
-      if (!accepts()) return i;
-      submit(queue[i], keys[i]);
+      if (!accepts() || !submit(queue[i], keys[i])) return i;
     }
     return count;
   }
 
-  /// Call it before the command takes its ticket.
-  void consider_timing(Latencies::Kind kind) {
-    if (!sessions.latencies().count(kind) || sample_) return;
-    sample_ = sessions.latencies().start(kind, sessions.host().now());
-    sampled_ticket_ = outbox_.next_ticket();
+  /// Whether the command must wait for earlier ones. The router keeps the order of a partition's
+  /// requests, but a transaction makes its last ones long after its first.
+  bool must_follow(const Command& command, Arguments arguments) {
+    if (transaction_ && command.verb != Verb::exec) return false;
+    // What a message or WAIT speaks of has to have happened.
+    const bool is_mixed = transaction_ && !transaction_->is_plain();
+    if (command.verb == Verb::publish || command.verb == Verb::wait || is_mixed)
+      return outbox_.outstanding() > 0;
+    if (jobs_.empty() || command.scope == Scope::local || command.verb == Verb::multi) return false;
+    if (command.scope != Scope::keys && !transaction_) return true;
+
+    const Command& keyed = transaction_ ? batch_row() : command;
+    const Request request = transaction_
+                                ? transaction_->batch(resp3)
+                                : Request{.access = command.access, .arguments = arguments};
+    bool overlaps = commands::runs_script(keyed, request);
+    commands::for_each_named_key(keyed, request, [&](engine::Key key) {
+      overlaps = overlaps || (!in_use_.empty() && in_use_[raw(partition_of(key, partitions_))]);
+    });
+    return overlaps;
   }
 
   bool has_room() const {
-    if (ended || quitting_ || barrier_) return false;
+    if (ended || quitting || barrier_ || waits_its_turn_) return false;
     if (outbox_.outstanding() >= window_ || submitted_bytes_ > window_bytes) return false;
     if (submitted_bytes_ > Sessions::allowance_bytes && gateway->crowded()) return false;
     return outbox_.bytes() <= Sessions::allowance_bytes ||
@@ -215,22 +264,66 @@ class Session::Parts final : public ClientState, private Caller {
 
   // Each way of running a command either reserves a ticket, or leaves the reply in scratch_.
 
-  void route(const Command& command, Arguments arguments, engine::Key key) {
-    const bool one_key = command.keys_end(arguments) == 2;
-    const auto partition = one_key ? partition_of(key, partitions_)
-                                   : session::sole_partition(command, arguments, partitions_);
-    if (partition) {
-      ++requests_;
-      gateway->submit(
-          {*partition, command.access, resp3, arguments, one_key ? &command : nullptr, key}, *this,
-          outbox_.reserve());
-    } else if (command.merge == commands::Merge::never) {
-      return net::write_error(scratch_, commands::cross_slot);
+  void run_keyed(const Command& command, Arguments arguments, engine::Key key) {
+    if (command.has_one_key(arguments) && command.blocking.timeout_at == 0) {
+      key.hash ^= database;
+      key.database = database;
+      send({partition_of(key, partitions_),
+            command.access,
+            resp3,
+            arguments,
+            &command,
+            key,
+            {},
+            database});
     } else {
-      start(session::split_operation(command, arguments), false);
+      const Command* meant = &command;
+      const session::ScriptCall script(*this, meant, arguments);
+      route(
+          *meant,
+          {.access = command.access, .resp3 = resp3, .arguments = arguments, .database = database});
     }
     if (outbox_.outstanding() == 0) return;
     for (const auto argument : arguments) submitted_bytes_ += argument.size() + argument_overhead;
+  }
+
+  void send(const Request& request) {
+    ++requests_;
+    gateway->submit(request, *this, outbox_.reserve());
+  }
+
+  /// For a command that may be more than one request.
+  void route(const Command& command, Request request) {
+    if (session::may_block(command, request.arguments))
+      return start(session::blocking_operation(*this, command, request), true);
+    session::Coordination how = session::coordination_of(command, request.arguments);
+    const session::Spread spread = session::spread_of(command, request, partitions_);
+    const bool has_script = commands::runs_script(command, request);
+    request.partition = spread.first.value_or(Partition{});
+    if (!spread.several && !has_script && how.holder == 0) return send(request);
+
+    const std::uint64_t ticket = outbox_.reserve();
+    LocalTransactions& local = services.local_transactions;
+    how.may_be_local =
+        has_level_ && how.holder == 0 && (!spread.first || local.reaches(*spread.first));
+    if (how.may_be_local) {
+      ++requests_;
+      const auto outcome = local.run(request, services.shared.new_id(), *this, ticket);
+      if (outcome == LocalTransactions::Outcome::answered) return;
+      --requests_;
+      // A read has nothing to gain from another try here.
+      how.may_be_local = outcome == LocalTransactions::Outcome::not_yet &&
+                         (changes_data(request.access) || has_script);
+    }
+    Running running{ticket, std::make_unique<session::Job>(
+                                *this, session::keyed_operation(*this, command, request, how))};
+    in_use_.resize(partitions_.count);
+    commands::for_each_named_key(command, request, [&](engine::Key key) {
+      const Partition partition = partition_of(key, partitions_);
+      if (!in_use_[raw(partition)]) running.partitions.push_back(partition);
+      in_use_[raw(partition)] = true;
+    });
+    start(std::move(running), has_script);
   }
 
   void run_unkeyed(const Command& command, Arguments arguments) {
@@ -241,6 +334,10 @@ class Session::Parts final : public ClientState, private Caller {
         return start(session::admin_operation(command, arguments), true);
       case Scope::control:
         return control(command, arguments);
+      case Scope::pubsub:
+        if (command.verb == Verb::unsubscribe)
+          return subscriptions_.unsubscribe(command, arguments, scratch_);
+        return start(subscriptions_.subscribe(command, arguments, scratch_), true);
       default:
         if (command.verb == Verb::unwatch) watches_ = {};
         return session::run_local(*this, command, arguments, scratch_);
@@ -251,7 +348,8 @@ class Session::Parts final : public ClientState, private Caller {
     switch (command.verb) {
       case Verb::multi:
         if (transaction_) return net::write_error(scratch_, "ERR MULTI calls can not be nested");
-        transaction_ = std::make_unique<session::Transaction>(std::exchange(watches_, {}));
+        transaction_ =
+            std::make_unique<session::Transaction>(std::exchange(watches_, {}), database);
         return net::write_ok(scratch_);
       case Verb::exec:
         return exec();
@@ -262,26 +360,32 @@ class Session::Parts final : public ClientState, private Caller {
       case Verb::watch:
         if (transaction_)
           return net::write_error(scratch_, "ERR WATCH inside MULTI is not allowed");
-        return start(session::watch_operation(*this, watches_, command, arguments, scratch_), true);
+        return start(session::watch_operation(*this, watches_, arguments, scratch_), true);
       case Verb::reset:
         return reset();
       default:
-        quitting_ = true;
+        quitting = true;
         return net::write_ok(scratch_);
     }
   }
 
   void exec() {
     if (!transaction_) return net::write_error(scratch_, "ERR EXEC without MULTI");
-    const bool barrier = transaction_->is_barrier();
-    const std::size_t bytes = transaction_->bytes();
-    start(std::move(transaction_), barrier);
+    auto transaction = std::move(transaction_);
+    const std::size_t bytes = transaction->bytes();
+    if (transaction->is_plain()) {
+      route(batch_row(), transaction->batch(resp3));
+    } else {
+      start(std::move(transaction), true);
+    }
     if (outbox_.outstanding() > 0) submitted_bytes_ += bytes;
   }
 
   void reset() {
     transaction_.reset();
     watches_ = {};
+    subscriptions_.clear();
+    database = 0;
     name.clear();
     resp3 = false;
     authenticated = sessions.options().password.empty() || in_process();
@@ -290,8 +394,12 @@ class Session::Parts final : public ClientState, private Caller {
 
   /// A barrier holds back later commands until it and all earlier jobs are done.
   void start(std::unique_ptr<Operation> operation, bool barrier) {
-    if (!operation) return;
-    Running running{outbox_.reserve(), std::make_unique<session::Job>(*this, std::move(operation))};
+    if (operation)
+      start({outbox_.reserve(), std::make_unique<session::Job>(*this, std::move(operation))},
+            barrier);
+  }
+
+  void start(Running running, bool barrier) {
     if (advance(running)) return;
     jobs_.push_back(std::move(running));
     barrier_ = barrier;
@@ -299,6 +407,7 @@ class Session::Parts final : public ClientState, private Caller {
 
   bool advance(Running& running) {
     if (!running.job->advance()) return false;
+    for (const Partition partition : running.partitions) in_use_[raw(partition)] = false;
     deliver(running.ticket, running.job->reply());
     return true;
   }
@@ -338,6 +447,8 @@ class Session::Parts final : public ClientState, private Caller {
       outbox_.skip();
       if (outbox_.outstanding() == 0) announce_output();
     }
+    stopwatch_.on_reply();
+    waits_its_turn_ = false;
     window_ = std::min(window_ + 1, max_window);
     if (window_ * reply.size() > window_bytes) window_ = window_bytes / reply.size() + 1;
     if (outbox_.outstanding() == 0) submitted_bytes_ = 0;
@@ -373,6 +484,13 @@ class Session::Parts final : public ClientState, private Caller {
     announce_output();
   }
 
+  void push(std::string_view message) override {
+    if (ended || quitting) return;
+    if (outbox_.bytes() <= max_unread_bytes) return deliver(outbox_.reserve(), message);
+    sessions.abort(*this, fmt::format("it subscribes, and has left more than {} MiB unread",
+                                      max_unread_bytes >> 20));
+  }
+
   void reconsider() override {
     if (ended ? idle() : blocked_ && has_room()) {
       blocked_ = false;
@@ -392,7 +510,8 @@ class Session::Parts final : public ClientState, private Caller {
   }
 
   SessionDriver& driver_;
-  std::uint32_t partitions_ = 0;
+  Partitioning partitions_;
+  bool has_level_ = false;
 
   session::Outbox outbox_;
   std::span<net::Reply> values_;
@@ -403,16 +522,19 @@ class Session::Parts final : public ClientState, private Caller {
   std::size_t working_bytes_ = 0;    ///< What hold() has counted.
   std::size_t requests_ = 0;         ///< At the core, apart from those of jobs.
 
-  std::optional<Latencies::Sample> sample_;
-  std::uint64_t sampled_ticket_ = 0;
+  session::Stopwatch stopwatch_{*this, outbox_};
 
   session::Watches watches_;
   std::unique_ptr<session::Transaction> transaction_;
+  session::Subscriptions subscriptions_{*this};
   std::vector<Running> jobs_;
+  /// By partition, once there has been a transaction: whether one of the jobs uses it.
+  std::vector<bool> in_use_;
 
   bool barrier_ = false;
-  bool quitting_ = false;
   bool blocked_ = false;  ///< The driver has a command that was not accepted.
+  /// That command has to follow others, of which none has been answered since it was tried.
+  bool waits_its_turn_ = false;
   bool job_ready_ = false;
   bool output_announced_ = false;
   bool resume_asked_ = false;
@@ -449,6 +571,10 @@ Session::State Session::state() const {
 
 void Session::close() {
   parts_->close();
+}
+
+void Session::end_input() {
+  parts_->end_input();
 }
 
 bool Session::idle() const {

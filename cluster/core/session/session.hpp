@@ -68,6 +68,8 @@ class Session {
   /// The client is gone: replies are dropped from now on. If the session is not idle yet,
   /// resume_needed() is called when it is.
   void close();
+  /// The client will send no more, and may be gone. A blocked command then ends as on its timeout.
+  void end_input();
   /// Every command that it has taken is answered.
   bool idle() const;
 

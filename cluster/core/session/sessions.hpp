@@ -1,6 +1,7 @@
 // What the sessions of one node share: the password, the list of clients, and a memory budget.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <map>
@@ -11,6 +12,7 @@
 
 #include "cluster/core/node/core.hpp"
 #include "cluster/core/session/latencies.hpp"
+#include "cluster/core/session/statistics.hpp"
 
 namespace henge::cluster {
 
@@ -31,9 +33,13 @@ class ClientState {
   /// Counts memory that the session holds besides its replies, or has let go if negative.
   virtual void hold(std::ptrdiff_t bytes) = 0;
 
+  /// Sends a message that answers no command, after the replies to those that it has taken.
+  virtual void push(std::string_view message) = 0;
+
   bool in_process() const { return address.empty(); }
 
   Core& core;
+  Services& services = core.services();
   Sessions& sessions;
   Gateway* gateway = nullptr;  ///< Fresh for each call from the driver.
   const std::string address;
@@ -42,9 +48,14 @@ class ClientState {
   std::string library_name;
   std::string library_version;
   bool resp3 = false;
+  std::uint8_t database = 0;
   bool authenticated = false;
   bool routes_by_map = false;  ///< It has asked for the map, as a henge::Client does.
   bool ended = false;          ///< Closed or aborted: nothing more is run or kept.
+  bool quitting = false;       ///< It takes no more commands, and ends after its replies.
+  bool input_ended = false;
+  bool waits_for_key = false;
+  std::array<std::size_t, 3> subscriptions{};  ///< By TopicKind.
   Instant connected_at;
 
   // Its account with the node's budget, which Sessions keeps.
@@ -111,6 +122,7 @@ class Sessions {
   void count_commands(std::uint64_t count) { commands_ += count; }
   void set_password(std::string password) { options_.password = std::move(password); }
   Latencies& latencies() { return latencies_; }
+  Statistics& statistics() { return statistics_; }
 
   // The rest is for sessions.
 
@@ -124,6 +136,8 @@ class Sessions {
   void update(ClientState& client, std::size_t unsent_bytes, std::size_t held_bytes);
   /// Sessions beyond their allowance must take no more commands until their clients read.
   bool over_budget() const { return unsent_bytes_ > unsent_budget_; }
+  /// Ends the session, and logs why.
+  void abort(ClientState& client, std::string_view reason);
   void count_command() { ++commands_; }
   /// By what the clients hold, all together.
   Room room() const;
@@ -141,8 +155,6 @@ class Sessions {
   std::uint64_t sessions_ever() const { return last_id_; }
 
  private:
-  void abort(ClientState& client, std::string_view reason);
-
   Host& host_;
   Options options_;
   std::size_t unsent_budget_;
@@ -151,6 +163,7 @@ class Sessions {
   std::uint64_t last_id_ = 0;
   std::uint64_t commands_ = 0;
   Latencies latencies_;
+  Statistics statistics_;
   std::size_t unsent_bytes_ = 0;
   std::size_t held_bytes_ = 0;
   Instant freed_at_;  ///< When a client last took some of the replies that count.

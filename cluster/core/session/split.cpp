@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "cluster/core/commands/errors.hpp"
-#include "cluster/core/commands/partitioning.hpp"
 #include "net/resp/replies.hpp"
 #include "net/resp/writer.hpp"
 
@@ -12,26 +11,6 @@ namespace {
 
 using commands::Command;
 using commands::Merge;
-
-class SplitOperation final : public Operation {
- public:
-  SplitOperation(const Command& command, Arguments arguments)
-      : command_(command), arguments_(arguments) {}
-
-  void advance(Answers answers, Job& job, std::string& reply) override {
-    if (split_) {
-      return split_->merge(std::vector<std::string_view>(answers.begin(), answers.end()), reply);
-    }
-    split_.emplace(
-        command_, arguments_, job.client().gateway->partitions(),
-        [&](Partition partition, Arguments piece) { job.ask(partition, command_.access, piece); });
-  }
-
- private:
-  const Command& command_;
-  Arguments arguments_;  ///< For the first round only.
-  std::optional<Split> split_;
-};
 
 void merge_sums(std::span<const std::string_view> replies, std::string& reply) {
   std::uint64_t sum = 0;
@@ -45,21 +24,25 @@ void merge_sums(std::span<const std::string_view> replies, std::string& reply) {
 
 }  // namespace
 
-std::optional<Partition> sole_partition(const Command& command, Arguments arguments,
-                                        std::uint32_t partitions) {
-  const auto [first, last, step] = command.keys;
-  const std::size_t end = command.keys_end(arguments);
-  const Partition partition = partition_of(arguments[first], partitions);
+Spread spread_of(const Command& command, const Request& request, Partitioning partitions) {
+  Spread spread;
+  const auto add = [&](engine::Key key) {
+    if (spread.several) return;
+    const Partition partition = partition_of(key, partitions);
+    spread.several = spread.first.value_or(partition) != partition;
+    if (!spread.first) spread.first = partition;
+  };
+  commands::for_each_named_key(command, request, std::ref(add));
   // A key that lacks its value is for the handler to refuse, before any piece is applied.
-  if ((end - first) % step != 0) return partition;
-  for (std::size_t i = first + step; i < end; i += step) {
-    if (partition_of(arguments[i], partitions) != partition) return std::nullopt;
+  if (command.keys.step > 1 &&
+      (request.arguments.size() - command.keys.first) % command.keys.step != 0) {
+    spread.several = false;
   }
-  return partition;
+  return spread;
 }
 
-Split::Split(const Command& command, Arguments arguments, std::uint32_t partitions,
-             const std::function<void(Partition, Arguments)>& emit)
+KeySplit::KeySplit(const Command& command, Arguments arguments, Partitioning partitions,
+                   const std::function<void(Partition, Arguments)>& emit)
     : merge_(command.merge) {
   const std::size_t step = command.keys.step;
   const auto entry = [&](std::size_t number) { return arguments.subspan(1 + number * step, step); };
@@ -80,7 +63,7 @@ Split::Split(const Command& command, Arguments arguments, std::uint32_t partitio
   }
 }
 
-void Split::merge(std::span<const std::string_view> replies, std::string& reply) const {
+void KeySplit::merge(std::span<const std::string_view> replies, std::string& reply) const {
   if (std::ranges::any_of(replies, &std::string_view::empty)) {
     return net::write_error(reply, commands::malformed_reply);
   }
@@ -96,7 +79,7 @@ void Split::merge(std::span<const std::string_view> replies, std::string& reply)
   }
 }
 
-void Split::merge_lists(std::span<const std::string_view> replies, std::string& reply) const {
+void KeySplit::merge_lists(std::span<const std::string_view> replies, std::string& reply) const {
   std::vector<std::string_view> elements(keys_.size());
   std::size_t bytes = 0;
   auto key = keys_.begin();
@@ -115,8 +98,74 @@ void Split::merge_lists(std::span<const std::string_view> replies, std::string& 
   for (const auto element : elements) reply.append(element);
 }
 
-std::unique_ptr<Operation> split_operation(const Command& command, Arguments arguments) {
-  return std::make_unique<SplitOperation>(command, arguments);
+std::unique_ptr<Split> Split::of(const Command& command, const Request& request,
+                                 Partitioning partitions) {
+  auto split = std::make_unique<Split>();
+  const Spread spread = spread_of(command, request, partitions);
+  const auto add_piece = [&](Partition partition, Arguments piece) {
+    split->pieces_.push_back({partition, request.access, {piece.begin(), piece.end()}});
+  };
+  if (!spread.several && (spread.first || !commands::runs_script(command, request))) {
+    add_piece(spread.first.value_or(Partition{}), request.arguments);
+  } else if (command.merge != Merge::never) {
+    split->steps_.emplace_back(
+        std::make_unique<KeySplit>(command, request.arguments, partitions, add_piece));
+  } else if (command.name != commands::batch_command || !split->split_batch(request, partitions)) {
+    return nullptr;
+  }
+  return split;
+}
+
+bool Split::split_batch(const Request& batch, Partitioning partitions) {
+  commands::for_each_guard(batch, [&](engine::Key key, std::uint64_t stamp) {
+    batches_[partition_of(key, partitions)].guard(key, stamp);
+  });
+  bool splits = true;
+  commands::for_each_command(batch, [&](const Command& command, const Request& request) {
+    const auto add_piece = [&](Partition partition, Arguments piece) {
+      batches_[partition].add(command, piece, request.database);
+    };
+    const Spread spread = spread_of(command, request, partitions);
+    splits = splits && !command.script && (!spread.several || command.merge != Merge::never);
+    if (splits && spread.several) {
+      steps_.emplace_back(
+          std::make_unique<KeySplit>(command, request.arguments, partitions, add_piece));
+    } else if (splits) {
+      steps_.emplace_back(spread.first.value_or(Partition{}));
+      add_piece(std::get<Partition>(steps_.back()), request.arguments);
+    }
+  });
+  for (auto& [partition, writer] : batches_)
+    pieces_.push_back({partition, writer.access(), writer.arguments()});
+  return splits;
+}
+
+void Split::merge(std::span<const std::string_view> replies, std::string& reply) const {
+  if (batches_.empty()) {
+    if (steps_.empty()) return static_cast<void>(reply.append(replies.front()));
+    return std::get<std::unique_ptr<KeySplit>>(steps_.front())->merge(replies, reply);
+  }
+  std::map<Partition, std::string_view> unread;
+  for (std::size_t i = 0; i < pieces_.size(); ++i) {
+    std::string_view& rest = unread[pieces_[i].partition] = replies[i];
+    if (!net::take_array(rest)) return static_cast<void>(reply.append(replies[i]));
+  }
+  const auto take = [&](Partition partition) {
+    return net::take_reply(unread.at(partition)).value_or("");
+  };
+  net::write_array(reply, steps_.size());
+  for (const auto& step : steps_) {
+    if (const auto* partition = std::get_if<Partition>(&step)) {
+      const std::string_view whole = take(*partition);
+      whole.empty() ? net::write_error(reply, commands::malformed_reply)
+                    : static_cast<void>(reply.append(whole));
+      continue;
+    }
+    const KeySplit& keys = *std::get<std::unique_ptr<KeySplit>>(step);
+    std::vector<std::string_view> parts;
+    std::ranges::transform(keys.pieces(), std::back_inserter(parts), take);
+    keys.merge(parts, reply);
+  }
 }
 
 }  // namespace henge::cluster::session

@@ -326,8 +326,10 @@ TEST_CASE("a damaged first block of a level's later file fails scans and digests
 
   CHECK_FALSE(storage.scan(first));
   const auto visit = [](Key, std::string_view) { return true; };
-  CHECK_FALSE(storage.await<void>(
-      [&](const auto& done) { storage->scan_snapshot(first, {}, {}, visit, done); }));
+  CHECK_FALSE(storage.await<void>([&](const auto& done) {
+    storage->keep_snapshot(first, {});
+    storage->scan_snapshot(first, {}, 0, visit, done);
+  }));
   CHECK_FALSE(
       storage.await<std::uint64_t>([&](const auto& done) { storage->digest(first, {}, done); }));
   CHECK(storage->take_damaged() == std::vector{first});

@@ -4,7 +4,7 @@
 #include <span>
 
 #include "cluster/core/commands/dump.hpp"
-#include "cluster/core/commands/partitioning.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 #include "tools/cli/display/errors.hpp"
 #include "tools/cli/display/text.hpp"
 

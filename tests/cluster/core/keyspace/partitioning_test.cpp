@@ -1,4 +1,4 @@
-#include "cluster/core/commands/partitioning.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 
 #include "tests/support/catch.hpp"
 

@@ -43,6 +43,7 @@ class Node : public Store {
   void close();
 
  private:
+  friend struct api::Access;
   explicit Node(std::shared_ptr<runtime::Runtime> runtime);
 
   std::shared_ptr<runtime::Runtime> runtime_;

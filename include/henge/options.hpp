@@ -79,6 +79,9 @@ struct NodeOptions {
 
   /// When founding: how many members keep the cluster map. It is 1, 3 or 5, and 3 by default.
   std::optional<std::uint32_t> keepers{};
+  /// When founding: how keys map to partitions. It is "xxh64" by default. With "redis" a partition
+  /// is a run of Redis Cluster's 16,384 slots, and cluster-mode Redis clients work.
+  std::optional<std::string> hash{};
 };
 
 struct ClientOptions {

@@ -92,6 +92,7 @@ struct Status {
   std::uint32_t level = 1;
   /// The copies that the present rebalance has made so far. `moves` are the rest.
   std::uint32_t moves_done = 0;
+  std::string hash = "xxh64";  ///< How keys map to partitions: see NodeOptions::hash.
 };
 
 }  // namespace henge

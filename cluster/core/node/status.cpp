@@ -140,7 +140,8 @@ Status describe(const View& view, const Peers& peers, const NodeReport& own_repo
                 .vnodes = map.settings.vnodes,
                 .load = map.settings.load.value_or(0),
                 .warnings = find_warnings(view, peers, repair_times),
-                .level = map.level};
+                .level = map.level,
+                .hash = map.settings.hash};
   for (const MemberId keeper : map.keepers()) status.keepers.push_back(map.name_of(keeper));
   if (map.store.keeper) {
     status.keeper = map.name_of(*map.store.keeper);

@@ -14,9 +14,9 @@ namespace json = boost::json;
 
 constexpr std::array<std::string_view, 3> state_names{"up", "down", "leaving"};
 /// A node of the first release does not send these.
-constexpr auto later_fields =
-    std::to_array<std::string_view>({"requests_per_second", "latency_us", "moves_done",
-                                     "scrubbed_at", "version", "warnings", "keepers", "level"});
+constexpr auto later_fields = std::to_array<std::string_view>(
+    {"requests_per_second", "latency_us", "moves_done", "scrubbed_at", "version", "warnings",
+     "keepers", "level", "hash"});
 
 template <class T, class Wanted>
 concept Is = std::is_same_v<std::remove_const_t<T>, Wanted>;
@@ -66,6 +66,7 @@ void for_each_field(Is<Status> auto& status, auto visit) {
   visit("partitions", status.partitions);
   visit("replicas", status.replicas);
   visit("min_replicas", status.min_replicas);
+  visit("hash", status.hash);
   visit("strategy", status.strategy);
   visit("vnodes", status.vnodes);
   visit("load", status.load);

@@ -60,7 +60,7 @@ std::optional<WallTime> parse_expiry(Call& call, std::size_t index, TimeForm for
   const auto number = call.integer(index);
   if (!number) return std::nullopt;
   std::int64_t ms = 0;
-  const std::int64_t grace = form.from_now && *number > 0 ? call.keys().grace().count() : 0;
+  const std::int64_t grace = form.from_now && *number > 0 ? call.keys().shared().grace.count() : 0;
   if (*number < least || __builtin_mul_overflow(*number, form.unit_ms, &ms) ||
       __builtin_add_overflow(ms, origin_ms(call, form) + grace, &ms)) {
     call.fail(fmt::format("ERR invalid expire time in '{}' command", call.command().name));

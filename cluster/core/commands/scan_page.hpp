@@ -14,6 +14,7 @@
 
 #include "cluster/core/commands/request.hpp"
 #include "cluster/core/keyspace/keyspace.hpp"
+#include "engine/storage.hpp"
 
 namespace henge::cluster::commands {
 

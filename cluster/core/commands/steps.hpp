@@ -1,6 +1,7 @@
 // What the coordinator of a transaction asks of each partition. docs/architecture.md has the order.
 // This is part of the peer protocol: the request is `_step`, an encoded Step, and then any command
-// that is the partition's piece of the work. The reply is an error in RESP, or an encoded Vote.
+// that is the partition's piece of the work. The reply is an error in RESP, or an encoded
+// StepReply.
 #pragma once
 
 #include <chrono>
@@ -97,7 +98,7 @@ struct Step {
   std::uint64_t member = 0;
 };
 
-struct Vote {
+struct StepReply {
   /// No number here is that of '-', with which an error starts.
   enum class Verdict : std::uint8_t {
     yes,

@@ -11,7 +11,7 @@ namespace henge::cluster {
 namespace {
 
 using Kind = Step::Kind;
-using Verdict = Vote::Verdict;
+using Verdict = StepReply::Verdict;
 
 /// A read of more than this waits until there is memory for its reply.
 constexpr std::size_t large_reply_bytes = std::size_t{64} << 10;
@@ -255,7 +255,7 @@ Obstacle Executor::run_step(const Request& request, const PendingReply& reply_to
   if (attempt.has_turn && waits && participant_.blocks(step, attempt.keys))
     return wait_for_locks(attempt.keys, attempt);
 
-  Vote vote{.member = raw(view_.self)};
+  StepReply vote{.member = raw(view_.self)};
   Keyspace::Counts counts;
   const Request piece{request.partition,
                       request.access,
@@ -316,7 +316,7 @@ bool Executor::give_way(const Request& request, const PendingReply& reply_to) {
   if (!is_step(request) || !decode_step(request, view_.partitions, shared_.step) ||
       !shared_.step.holding)
     return false;
-  reply_to.send(net::encoded(Vote{Verdict::conflict}));
+  reply_to.send(net::encoded(StepReply{Verdict::conflict}));
   return true;
 }
 

@@ -6,7 +6,7 @@ namespace henge::cluster {
 namespace {
 
 using Kind = Step::Kind;
-using Verdict = Vote::Verdict;
+using Verdict = StepReply::Verdict;
 
 /// Of the failure timeout: how long a woken client has to take its element.
 constexpr int claim_divisor = 8;
@@ -53,7 +53,7 @@ bool Participant::unchanged(const ReadSet& reads, std::uint64_t holder) const {
 }
 
 void Participant::take(const Step& step, std::vector<std::uint64_t>& keys, Access access,
-                       Vote& vote) {
+                       StepReply& vote) {
   switch (step.kind) {
     case Kind::read:
       // It can only have erased what had expired.
@@ -103,7 +103,7 @@ void Participant::prepare(const Step& step, std::vector<std::uint64_t>& keys, Ac
   intents_.add(std::move(intent));
 }
 
-void Participant::commit(const Step& step, Access access, Vote& vote) {
+void Participant::commit(const Step& step, Access access, StepReply& vote) {
   const bool decides = !step.participants.empty();
   if (decides && step.id.stamp <= intents_.marks().ruled_out) {
     vote.verdict = Verdict::conflict;

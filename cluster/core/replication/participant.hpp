@@ -36,7 +36,7 @@ class Participant {
   bool unchanged(const ReadSet& reads, std::uint64_t holder) const;
 
   /// Takes a step that nothing blocks. The workspace has the writes of its piece.
-  void take(const Step& step, std::vector<std::uint64_t>& keys, Access access, Vote& vote);
+  void take(const Step& step, std::vector<std::uint64_t>& keys, Access access, StepReply& vote);
   void apply_workspace(Access access);
   /// Call it after each request.
   void wake_waiters() {
@@ -51,9 +51,9 @@ class Participant {
  private:
   void follow_changes();
   void prepare(const Step& step, std::vector<std::uint64_t>& keys, Access access);
-  void commit(const Step& step, Access access, Vote& vote);
+  void commit(const Step& step, Access access, StepReply& vote);
   void finish(const Step& step);
-  Vote::Verdict answer(TransactionId id);
+  StepReply::Verdict answer(TransactionId id);
 
   const View& view_;
   ExecutorShared& shared_;

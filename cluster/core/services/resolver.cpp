@@ -106,7 +106,7 @@ void Resolver::submit(Partition partition, std::string_view step, std::uint64_t 
 void Resolver::answer(std::uint64_t ticket, std::string_view reply) {
   if (ticket == 0) return;
   Task& task = tasks_.at(ticket);
-  const auto vote = reply.starts_with('-') ? std::nullopt : net::decoded<Vote>(reply);
+  const auto vote = reply.starts_with('-') ? std::nullopt : net::decoded<StepReply>(reply);
   task.failed = task.failed || !vote;
   if (--task.awaited > 0) return;
   // Whatever is left after a failure is soon overdue in its own partition.
@@ -115,9 +115,9 @@ void Resolver::answer(std::uint64_t ticket, std::string_view reply) {
   if (task.stage != Stage::pause) ready_.push_back(ticket);
 }
 
-void Resolver::go_on(Task& task, Vote::Verdict verdict) const {
+void Resolver::go_on(Task& task, StepReply::Verdict verdict) const {
   if (task.stage == Stage::ask) {
-    task.stage = verdict == Vote::Verdict::yes ? Stage::apply : Stage::abort;
+    task.stage = verdict == StepReply::Verdict::yes ? Stage::apply : Stage::abort;
     return;
   }
   task.stage = task.stage == Stage::apply ? task.next_stage : Stage::done;

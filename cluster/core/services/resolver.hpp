@@ -65,7 +65,7 @@ class Resolver final : private Caller {
   void send(std::uint64_t number, Task& task);
   void submit(Partition partition, std::string_view step, std::uint64_t ticket);
   void answer(std::uint64_t ticket, std::string_view reply) override;
-  void go_on(Task& task, Vote::Verdict verdict) const;
+  void go_on(Task& task, StepReply::Verdict verdict) const;
   std::uint64_t source(std::uint64_t /*ticket*/) const override { return 0; }
 
   const View& view_;

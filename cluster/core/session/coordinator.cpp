@@ -9,7 +9,7 @@ namespace henge::cluster::session {
 namespace {
 
 using Kind = Step::Kind;
-using Verdict = Vote::Verdict;
+using Verdict = StepReply::Verdict;
 
 /// Each may find more records to read, as it goes down a collection's tree.
 constexpr unsigned max_local_tries = 12;
@@ -152,7 +152,7 @@ void Coordinator::run_fetched() {
   }
   fetched_->run(services_, *request_, seed_);
   held_.set(client_, fetched_->bytes());
-  auto& shares = fetched_->shares();
+  const auto& shares = fetched_->shares();
   for (const auto& [partition, share] : shares) {
     parts_[partition];
     for (const std::uint64_t key : share.keys) add_key(partition, key);
@@ -245,7 +245,7 @@ bool Coordinator::take_votes(Answers answers) {
   std::string_view error;
   std::size_t bytes = 0;
   for (std::size_t i = 0; i < answers.size(); ++i) {
-    auto vote = answers[i].starts_with('-') ? std::nullopt : net::decoded<Vote>(answers[i]);
+    auto vote = answers[i].starts_with('-') ? std::nullopt : net::decoded<StepReply>(answers[i]);
     const bool is_fetch = stage_ == Stage::read && !split_;
     if (!vote ||
         (is_fetch && vote->verdict == Verdict::yes && !fetched_->take(asked_[i], vote->reply))) {
@@ -273,7 +273,7 @@ bool Coordinator::take_votes(Answers answers) {
     services_.resolver.ask_home({id_, holder_, home_, std::exchange(engaged_, {})});
   }
   if (!error.empty()) {
-    uncertain&& stage_ != Stage::commit ? retry(false) : end_with(error);
+    (uncertain && stage_ != Stage::commit) ? retry(false) : end_with(error);
   } else if (objection == Verdict::foreign) {
     split_.reset();
     run();

@@ -24,7 +24,7 @@ class FetchedRun final : private Workspace::Source {
   /// Takes the reply to a fetch of the partition's missing records. False if it is malformed.
   bool take(Partition partition, std::string_view fetched);
 
-  std::map<Partition, Share>& shares() { return shares_; }
+  const std::map<Partition, Share>& shares() const { return shares_; }
   bool complete() const { return complete_; }
   bool writes() const { return writes_; }
   std::size_t bytes() const { return fetched_bytes_ + reply_.size(); }

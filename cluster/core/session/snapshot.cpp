@@ -26,9 +26,9 @@ class SnapshotOperation final : public Operation {
       return ask_all(job, Access::read);
     }
     for (const std::string& answer : answers) {
-      const auto vote = answer.starts_with('-') ? std::nullopt : net::decoded<Vote>(answer);
+      const auto vote = answer.starts_with('-') ? std::nullopt : net::decoded<StepReply>(answer);
       if (error_.empty() && answer.starts_with('-')) error_ = answer;
-      if (error_.empty() && (!vote || vote->verdict != Vote::Verdict::yes)) {
+      if (error_.empty() && (!vote || vote->verdict != StepReply::Verdict::yes)) {
         error_ = net::error_reply("TRYAGAIN a partition moved, or was too slow to stop");
       }
       if (!error_.empty() || step_.kind != Step::Kind::freeze) continue;

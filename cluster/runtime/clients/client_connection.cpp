@@ -31,6 +31,7 @@ std::span<char> ClientConnection::space() {
 
 bool ClientConnection::received(std::size_t size) {
   reader_.received(size);
+  uncounted_bytes_ += size;
   partial_bytes_ = reader_.empty() ? partial_bytes_ + size : 0;
   if (partial_bytes_ > allowance_bytes) {
     over_budget_ = counted_partial_bytes_.set(partial_bytes_) > max_partial_bytes;
@@ -43,11 +44,13 @@ bool ClientConnection::received(std::size_t size) {
 void ClientConnection::feed() {
   resume_needed_ = false;
   if (!session || broken()) return;
+  shared_.sessions().statistics().bytes_received += std::exchange(uncounted_bytes_, 0);
   shared_.is_open() ? session->run(reader_) : session->resume();
 }
 
 void ClientConnection::collect() {
   if (!session || broken() || session->state() == State::aborted) return hang_up();
+  if (at_end() || !shared_.is_open()) session->end_input();
   if (resume_needed_) request_turn();
   if (writing()) return;
   session->take_output(output);

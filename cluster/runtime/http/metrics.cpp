@@ -81,6 +81,24 @@ void add_requests(const NodeSnapshot& snapshot, Families& out) {
   }
 }
 
+void add_transactions(const cluster::Counters& counters, Families& out) {
+  out.counter("henge_transaction_commits_total",
+              "Transactions across partitions that this node has coordinated to their end.",
+              counters.commits);
+  out.counter("henge_transaction_conflicts_total", "Tries that met another's lock or write.",
+              counters.conflicts);
+  out.counter("henge_transaction_retries_total", "Tries after a transaction's first.",
+              counters.retries);
+  out.gauge("henge_intents", "Prepared transactions in this node's primaries.", counters.intents);
+  out.gauge("henge_decisions", "Decisions that this node's primaries keep for intents to ask.",
+            counters.decisions);
+  out.gauge("henge_oldest_intent_age_seconds", "The age of the oldest of those intents.",
+            seconds(counters.oldest_intent));
+  out.counter("henge_messages_dropped_total",
+              "Published messages that were not sent to a member, as it was too far behind.",
+              counters.messages_dropped);
+}
+
 void add_replication(const NodeSnapshot& snapshot, Families& out) {
   const cluster::Counters& counters = snapshot.counters;
   out.gauge(
@@ -186,6 +204,7 @@ std::string format_metrics(const NodeSnapshot& snapshot) {
   if (snapshot.failure.empty()) {
     add_cluster(snapshot, families);
     add_replication(snapshot, families);
+    add_transactions(snapshot.counters, families);
     add_storage(snapshot.storage, families);
   }
   add_process(families);

@@ -123,7 +123,8 @@ Result<std::shared_ptr<PageScan>> start_scan(const Request& request, WallTime no
   if (auto upkeep = start_upkeep_scan(arguments, now)) return upkeep;
   const bool named = arguments.size() >= 2 && arguments[0] == scan_page_command;
   auto query = named ? net::decoded<PageQuery>(arguments[1]) : std::nullopt;
-  const auto filter = arguments.size() > 2 ? net::decoded<PageFilter>(arguments[2]) : PageFilter();
+  static const std::string usual_filter = net::encoded(PageFilter());
+  const auto filter = net::decoded<PageFilter>(arguments.size() > 2 ? arguments[2] : usual_filter);
   if (!query || !filter || query->purpose > Purpose::clear || query->from >> place_bits != 0 ||
       query->pattern.size() > max_pattern_bytes) {
     return Error{Errc::invalid_argument, "a peer sent a malformed scan"};

@@ -53,7 +53,7 @@ struct PageQuery {
 };
 
 struct PageFilter {
-  std::optional<std::uint8_t> database = 0;  ///< Nothing for all.
+  std::optional<std::uint64_t> database = 0;  ///< Nothing for all.
   std::optional<engine::RecordType> type;
 
   bool operator==(const PageFilter&) const = default;

@@ -64,6 +64,9 @@ Result<void> check(const Settings& settings) {
     return invalid("min-replicas ({}) must be from 1 to replicas ({})", settings.min_replicas,
                    settings.replicas);
   }
+  if (settings.hash != "xxh64" && settings.hash != "redis") {
+    return invalid("hash must be xxh64 or redis, not \"{}\"", settings.hash);
+  }
   return {};
 }
 

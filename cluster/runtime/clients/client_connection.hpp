@@ -61,9 +61,11 @@ class ClientConnection final : public Connection, public SessionOwner {
   SharedCore& shared_;
   const Share connection_slot_;
   net::RequestReader reader_;
+  std::size_t uncounted_bytes_ = 1;  ///< Received since the last turn.
   std::size_t partial_bytes_ = 0;
   Share counted_partial_bytes_;
   bool over_budget_ = false;
+  bool input_ended_ = false;
   bool resume_needed_ = false;  ///< Under the lock.
 };
 

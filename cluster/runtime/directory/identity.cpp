@@ -77,6 +77,7 @@ Result<ClusterMap> first_map(const NodeOptions& options, const cluster::Member& 
   settings.strategy = options.strategy.value_or(settings.strategy);
   settings.vnodes = options.vnodes.value_or(settings.vnodes);
   settings.load = options.load;
+  settings.hash = options.hash.value_or(settings.hash);
   std::optional<cluster::EtcdSettings> etcd;
   if (!options.etcd.empty()) {
     etcd = {.endpoints = options.etcd};
@@ -97,6 +98,7 @@ Result<void> check_founding(const NodeOptions& options, const Identity& identity
     verdict = contradiction("load", fmt::to_string(*options.load),
                             stored.load ? fmt::to_string(*stored.load) : "the strategy's default");
   }
+  compare(verdict, "hash", options.hash, stored.hash);
   compare(verdict, "vnodes", options.vnodes, stored.vnodes);
   compare(verdict, "strategy", options.strategy, stored.strategy);
   compare(verdict, "min-replicas", options.min_replicas, stored.min_replicas);

@@ -4,6 +4,7 @@ import argparse
 import resource
 from pathlib import Path
 
+import commands
 import goals
 import growth
 import waiting
@@ -11,7 +12,8 @@ from report import HEADING, Row, chart, medians
 
 
 def main() -> None:
-    groups = {module.__name__: module.EXPERIMENTS for module in (goals, waiting, growth)}
+    modules = (goals, waiting, commands, growth)
+    groups = {module.__name__: module.EXPERIMENTS for module in modules}
     groups |= {each.__name__: [each] for group in groups.values() for each in group}
     parser = argparse.ArgumentParser(prog="tools/dev bench", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(groups))
@@ -27,7 +29,7 @@ def main() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_descriptors, most_descriptors))
     rows: list[Row] = []
     print(HEADING)
-    for name in flags.names or ["goals", "waiting"]:
+    for name in flags.names or ["goals", "waiting", "commands"]:
         for experiment in groups[name]:
             for row in medians(experiment, flags.rounds):
                 print(row.line(), flush=True)

@@ -20,7 +20,7 @@ TEST_CASE("a record is stored as a header byte, its expiry, its stamp and its va
 TEST_CASE("a short record or one of an unknown kind is not decoded") {
   CHECK_FALSE(decode_record(""));
   CHECK_FALSE(decode_record("\x10short"));
-  CHECK_FALSE(decode_record("\x02value"));
+  CHECK_FALSE(decode_record("\x0fvalue"));
   CHECK_FALSE(decode_record("\x40value"));
 }
 

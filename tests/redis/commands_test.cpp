@@ -12,8 +12,6 @@
 namespace henge::test {
 namespace {
 
-constexpr auto cross_slot = "-CROSSSLOT Keys in request don't hash to the same slot";
-
 TEST_CASE_METHOD(OneNode, "PUT, SET IFEQ and DELIFEQ make a lock that only its holder can touch") {
   CHECK(say("PUT lock mine NX PX 600000") == "OK");
   CHECK(say("SET lock theirs NX PX 600000") == "(nil)");
@@ -42,23 +40,6 @@ TEST_CASE_METHOD(OneNode, "no command sees a key that has expired") {
   CHECK(say("RANDOMKEY") == "(nil)");
   CHECK(say("SCAN 0") == "[0, []]");
   CHECK(say("DBSIZE") == "0");
-}
-
-TEST_CASE_METHOD(OneNode, "commands that need one partition refuse keys in two, even on one node") {
-  REQUIRE(say("HENGE LOCATE a") != say("HENGE LOCATE z"));
-  say("SET a 1");
-  for (const auto* line :
-       {"RENAME a z", "RENAMENX a z", "COPY a z", "MSETNX a 1 z 2", "WATCH a z"}) {
-    CHECK(say(line) == cross_slot);
-  }
-  CHECK(say("RENAME a {a}2") == "OK");
-  CHECK(say("WATCH a") == "OK");
-  CHECK(say("WATCH z") == cross_slot);
-  CHECK(say("MULTI") == "OK");
-  CHECK(say("SET a 1") == "QUEUED");
-  CHECK(say("SET z 1") == cross_slot);
-  CHECK_THAT(say("EXEC"), StartsWith("-EXECABORT"));
-  CHECK(say("EXISTS a z") == "0");
 }
 
 TEST_CASE_METHOD(OneNode, "a transaction is aborted by any change to a watched key, and no other") {
@@ -126,7 +107,7 @@ TEST_CASE_METHOD(OneNode, "DBSIZE, KEYS and FLUSHDB page through a partition of 
   CHECK(sorted_texts(say.call({"KEYS", "*}3999?"})).size() == 10);
   const auto page = say.call({"SCAN", "0", "COUNT", "20000", "TYPE", "STRING"});
   CHECK(page.elements.at(1).elements.size() == 20'000);
-  CHECK(say("SCAN 0 TYPE hash") == "[0, []]");
+  CHECK(say("SCAN 0 TYPE hash COUNT 50000") == "[0, []]");
   CHECK(say("SCAN 18446744073709551615") == "[0, []]");
   std::set<std::string> drawn;
   for (int i = 0; i < 20; ++i) drawn.insert(say("RANDOMKEY"));

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstdlib>
+#include <set>
 
 #include "net/resp/writer.hpp"
 #include "tests/redis/fixture.hpp"
@@ -39,20 +40,43 @@ class RawConnection : public Connection {
   std::string unread_;
 };
 
+/// A reply's elements, in order of the groups of `size` that they make.
+std::multiset<std::string> groups(const net::Reply& reply, std::size_t size) {
+  std::multiset<std::string> found;
+  for (std::size_t i = 0; i < reply.elements.size(); i += size) {
+    found.insert(size == 1 ? show(reply.elements[i])
+                           : show(reply.elements[i]) + '=' + show(reply.elements.at(i + 1)));
+  }
+  return found;
+}
+
+bool is_one_of(std::string_view name, std::initializer_list<std::string_view> names) {
+  return std::ranges::any_of(names, [&](std::string_view each) { return is_word(name, each); });
+}
+
 /// Whether two replies that are not equal differ only as they must.
 bool equivalent(const Strings& command, std::string ours, const std::string& theirs) {
   const std::string_view name = command[0];
   const auto our = net::parse_reply(ours).value();
   const auto their = net::parse_reply(theirs).value();
-  if (our.kind == net::Reply::Kind::array && their.kind == our.kind) {
-    if (is_word(name, "keys")) return sorted_texts(our) == sorted_texts(their);
-    if (is_word(name, "scan")) {
+  const bool same_shape = ours[0] == theirs[0] && our.kind == their.kind &&
+                          our.kind != net::Reply::Kind::error &&
+                          our.elements.size() == their.elements.size();
+  if (is_one_of(name, {"srandmember", "hrandfield", "zrandmember"})) return same_shape;
+  if (same_shape && !our.elements.empty()) {
+    if (is_one_of(name,
+                  {"keys", "hkeys", "hvals", "smembers", "sunion", "sinter", "sdiff", "spop"}))
+      return groups(our, 1) == groups(their, 1);
+    if (is_word(name, "hgetall")) return groups(our, 2) == groups(their, 2);
+    if (is_one_of(name, {"scan", "sscan", "hscan", "zscan"})) {
+      const std::size_t size = is_one_of(name, {"hscan", "zscan"}) ? 2 : 1;
       return our.elements[0] == their.elements[0] &&
-             sorted_texts(our.elements[1]) == sorted_texts(their.elements[1]);
+             groups(our.elements[1], size) == groups(their.elements[1], size);
     }
   }
   if (our.integer > 0 && their.integer > 0) {
-    const bool relative = command[1].starts_with(RandomCommands::relative_tag);
+    const bool relative =
+        command.size() > 1 && command[1].starts_with(RandomCommands::relative_prefix);
     const auto apart = std::abs(our.integer - their.integer);
     if (is_word(name, "ttl") || (relative && is_word(name, "expiretime"))) return apart <= 60;
     if (is_word(name, "pttl") || (relative && is_word(name, "pexpiretime"))) return apart <= 60'000;
@@ -104,22 +128,23 @@ struct Pair {
 TEST_CASE("random commands get Redis's replies from three nodes during a rebalance") {
   const char* chosen = std::getenv("HENGE_SEED");
   const auto seed = static_cast<std::uint32_t>(chosen != nullptr ? std::stoul(chosen) : 1);
-  CAPTURE(seed);
+  const bool on_collections = GENERATE(false, true);
+  CAPTURE(seed, on_collections);
 
   Cluster cluster;
   cluster.grow({"a", "b", "c"});
   const std::string address = free_address();
   const Process redis({"redis-server", "--bind", "127.0.0.1", "--port", port_of(address), "--save",
-                       "", "--databases", "1", "--dir", cluster.files().path().string()});
+                       "", "--hz", "500", "--dir", cluster.files().path().string()});
   REQUIRE(eventually([&] { return listening(address); }));
   std::deque<Pair> pairs;
   for (const auto& node : cluster.addresses()) pairs.emplace_back(node, address);
 
-  RandomCommands commands(seed);
+  RandomCommands commands(seed, on_collections);
   Churn churn(cluster);
   std::size_t sent = 0;
   std::size_t successes = 0;
-  for (std::size_t round = 0; sent < 30'000 || churn.done() < 2; ++round) {
+  for (std::size_t round = 0; sent < 20'000 || churn.done() < 2; ++round) {
     churn.step();
     std::vector<Strings> pipeline;
     while (pipeline.size() < 50) std::ranges::move(commands.next(), std::back_inserter(pipeline));

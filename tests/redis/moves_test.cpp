@@ -188,33 +188,34 @@ TEST_CASE(
   CHECK(Talk(second.address)("DBSIZE") == "200");
 }
 
-TEST_CASE("a command that fails in only some partitions is UNCERTAIN if it wrote in others") {
+TEST_CASE("a command that fails in one of its partitions changes none of the others") {
   ThreeNodes three({.replicas = 1, .flags = {"--failure-timeout", "1s"}});
   Talk& say = three.nodes[0];
   Client client = three.cluster.client();
   const std::string up = key_on(client, "b");
   const std::string down = key_on(client, "c");
+  say({"SET", up, "0"});
   three.cluster["c"].process().kill();
   REQUIRE(eventually([&] { return say({"GET", down}).starts_with("-TRYAGAIN"); }));
 
   CHECK_THAT(say({"MGET", up, down}), StartsWith("-TRYAGAIN"));
   CHECK_THAT(say("DBSIZE"), StartsWith("-TRYAGAIN"));
-  CHECK_THAT(say({"MSET", up, "1", down, "1"}), StartsWith("-UNCERTAIN"));
-  CHECK(say({"GET", up}) == "1");
+  CHECK_THAT(say({"MSET", up, "1", down, "1"}), StartsWith("-TRYAGAIN"));
+  CHECK(say({"GET", up}) == "0");
   const auto exec = [&](const Strings& first, const Strings& second) {
     return say.pipeline({{"MULTI"}, first, second, {"EXEC"}}).back();
   };
   CHECK_THAT(exec({"GET", up}, {"SET", down, "2"}), StartsWith("-TRYAGAIN"));
-  CHECK_THAT(exec({"SET", up, "2"}, {"GET", down}), StartsWith("-UNCERTAIN"));
+  CHECK_THAT(exec({"SET", up, "2"}, {"GET", down}), StartsWith("-TRYAGAIN"));
 
   // A client that ignores a failed WATCH must not get an unguarded transaction.
   CHECK_THAT(say({"WATCH", down}), StartsWith("-TRYAGAIN"));
   CHECK(exec({"SET", up, "3"}, {"PING"}) == "(nil)");
-  CHECK(say({"GET", up}) == "2");
+  CHECK(say({"GET", up}) == "0");
 
   // A flush that is known to fail somewhere erases nothing anywhere.
   CHECK_THAT(say("FLUSHALL"), StartsWith("-TRYAGAIN"));
-  CHECK(say({"GET", up}) == "2");
+  CHECK(say({"GET", up}) == "0");
 }
 
 }  // namespace

@@ -34,7 +34,7 @@ TEST_CASE_METHOD(TwoNodes, "redis-cli works in each of its modes") {
   CHECK_THAT(cli({"--pipe"}, lines), Contains("errors: 0, replies: 3000"));
   CHECK(cli({"set", "big", std::string(1000, 'x')}) == "OK\n");
   CHECK(cli({}, "get key7\nincr n\ndel n\n") == "value\n1\n1\n");
-  CHECK(cli({"-3", "--no-raw", "config", "get", "databases"}) == "1# \"databases\" => \"1\"\n");
+  CHECK(cli({"-3", "--no-raw", "config", "get", "databases"}) == "1# \"databases\" => \"16\"\n");
   CHECK(std::ranges::count(cli({"--scan"}), '\n') == 3001);
   CHECK(cli({"--scan", "--pattern", "b?g"}) == "big\n");
   std::string sampled = cli({"--bigkeys"});

@@ -128,17 +128,15 @@ void run_batch(Call& call) {
   }
 
   // As in Redis, a command that fails here does not undo or stop the others.
-  const std::size_t start = reply.bytes();
   std::size_t written = 0;
   reply.array(count);
   for_each_command(call.request(), [&](const Command& command, const Request& request) {
     Call step(command, request, call.keys(), reply);
-    if (reply.bytes() - start > max_reply_bytes) {
-      step.fail(reply_too_large());
-    } else if (written > max_written_bytes && command.access == Access::write) {
+    if (!step.has_room()) return;
+    if (written > max_written_bytes && command.access == Access::write) {
       step.fail(fmt::format("ERR a transaction writes at most {} MiB to a partition",
                             max_written_bytes >> 20));
-    } else if (!call.keys().abandoned()) {
+    } else {
       command.handler(step);
     }
     written += step.bytes_written();

@@ -198,6 +198,7 @@ class Session::Parts final : public ClientState, private Caller {
   }
 
   void end_input() {
+    if (input_ended) return;
     input_ended = true;
     for (const Running& running : jobs_) running.job->interrupt();
   }
@@ -481,6 +482,8 @@ class Session::Parts final : public ClientState, private Caller {
 
   void abort() override {
     close();
+    // A driver that is stuck in a write has been told of output, and has not come for it.
+    output_announced_ = false;
     announce_output();
   }
 

@@ -24,7 +24,7 @@ namespace henge::cluster {
 /// calls must only take note: they must not call the session or the core.
 class SessionDriver {
  public:
-  /// Call take_output(), then look at state(). Not repeated until you have.
+  /// Call take_output(), then look at state(). Not repeated until you have, except for an abort.
   virtual void output_ready() = 0;
   /// Call run() or resume(), and flush. Not repeated until you have.
   virtual void resume_needed() = 0;

@@ -45,16 +45,13 @@ void ClientConnection::feed() {
   resume_needed_ = false;
   if (!session || broken()) return;
   shared_.sessions().statistics().bytes_received += std::exchange(uncounted_bytes_, 0);
-  if (!input_ended_ && (at_end() || !shared_.is_open())) {
-    input_ended_ = true;
-    session->end_input();
-  }
+  if (at_end()) session->end_input();
   shared_.is_open() ? session->run(reader_) : session->resume();
 }
 
 void ClientConnection::collect() {
   if (!session || broken() || session->state() == State::aborted) return hang_up();
-  if (resume_needed_ || (!shared_.is_open() && !input_ended_)) request_turn();
+  if (resume_needed_) request_turn();
   if (writing()) return;
   session->take_output(output);
 

@@ -65,7 +65,6 @@ class ClientConnection final : public Connection, public SessionOwner {
   std::size_t partial_bytes_ = 0;
   Share counted_partial_bytes_;
   bool over_budget_ = false;
-  bool input_ended_ = false;
   bool resume_needed_ = false;  ///< Under the lock.
 };
 

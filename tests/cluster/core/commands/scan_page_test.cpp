@@ -15,9 +15,11 @@ TEST_CASE("a scan's page never ends between keys that share a place") {
   std::string record;
   engine::encode_record({}, record);
   const std::uint64_t next_place = std::uint64_t{1} << (64 - place_bits);
-  CHECK(scan->visit({"a", 0}, record));
-  CHECK(scan->visit({"b", next_place - 1}, record));
-  CHECK_FALSE(scan->visit({"c", next_place}, record));
+  const engine::Key wanted = engine::Key::of("a");
+  const std::uint64_t end_of_place = wanted.hash | (next_place - 1);
+  CHECK(scan->visit(wanted, record));
+  CHECK(scan->visit({"b", end_of_place}, record));
+  CHECK_FALSE(scan->visit({"c", end_of_place + 1}, record));
 }
 
 }  // namespace

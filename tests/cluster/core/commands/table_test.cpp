@@ -19,7 +19,9 @@ TEST_CASE("every row of the table is found in any case, and says who runs it") {
     CHECK((command.handler != nullptr) ==
           (command.scope == Scope::keys || command.scope == Scope::internal));
     CHECK(std::max(command.keys.first, command.keys.last) < std::abs(command.arity));
-    if (command.scope == Scope::keys) CHECK(command.keys.first == 1);
+    if (command.scope == Scope::keys) {
+      CHECK((command.keys.first > 0 || command.keys.count_at > 0 || command.keys.after_streams));
+    }
   }
 }
 

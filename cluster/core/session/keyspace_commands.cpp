@@ -47,11 +47,27 @@ struct KeyList {
   }
 };
 
+/// What every key that matches the pattern starts with.
+std::string literal_prefix(std::string_view pattern) {
+  std::string prefix;
+  for (std::size_t i = 0; i < pattern.size(); ++i) {
+    if (pattern[i] == '*' || pattern[i] == '?' || pattern[i] == '[') break;
+    if (pattern[i] == '\\' && i + 1 < pattern.size()) ++i;
+    prefix.push_back(pattern[i]);
+  }
+  return prefix;
+}
+
 /// An operation whose requests are all scans.
 class ScanOperation : public Operation {
  public:
   ScanOperation(ClientState& client, PageQuery query, PageFilter filter)
-      : query_(std::move(query)), partitions_(client.gateway->partitions().count) {
+      : query_(std::move(query)), end_(client.gateway->partitions().count) {
+    // A key's tag is its first, so one that follows a wildcard decides nothing.
+    if (const std::string prefix = literal_prefix(query_.pattern); !hash_tag(prefix).empty()) {
+      first_ = raw(partition_of(prefix, client.gateway->partitions()));
+      end_ = first_ + 1;
+    }
     // A cluster of the first level has nothing else, and may have members that know no filter.
     if (filter != PageFilter() && client.core.map().level >= transaction_level)
       filter_ = net::encoded(filter);
@@ -88,12 +104,15 @@ class ScanOperation : public Operation {
   void narrow() { window_ = 1; }
 
   PageQuery& query() { return query_; }
-  std::uint32_t partitions() const { return partitions_; }
+  // The partitions in which a key can match, the end not included.
+  std::uint32_t first_partition() const { return first_; }
+  std::uint32_t end_partition() const { return end_; }
 
  private:
   PageQuery query_;
   std::string filter_;
-  std::uint32_t partitions_;
+  std::uint32_t first_ = 0;
+  std::uint32_t end_;
   std::uint32_t window_ = 1;
 };
 
@@ -119,7 +138,7 @@ class FullScan final : public ScanOperation {
       return net::write_error(reply, commands::reply_too_large());
     }
     held_.set(job.client(), keys_.bulks.size());
-    while (walks_.size() < max_window && started_ < partitions()) walks_.push_back({started_++});
+    while (walks_.size() < max_window && started_ < end_partition()) walks_.push_back({started_++});
     for (const Walk& walk : walks_) ask(job, walk.partition, walk.from);
     if (walks_.empty()) finish(reply);
   }
@@ -136,7 +155,7 @@ class FullScan final : public ScanOperation {
   }
 
   std::vector<Walk> walks_;
-  std::uint32_t started_ = 0;
+  std::uint32_t started_ = first_partition();
   std::uint64_t live_ = 0;
   KeyList keys_;
   HeldMemory held_;
@@ -146,7 +165,8 @@ class FullScan final : public ScanOperation {
 class CursorScan final : public ScanOperation {
  public:
   CursorScan(ClientState& client, PageQuery query, PageFilter filter, std::uint64_t cursor)
-      : ScanOperation(client, std::move(query), filter), cursor_(cursor) {}
+      : ScanOperation(client, std::move(query), filter),
+        cursor_(std::max(cursor, std::uint64_t{first_partition()} << place_bits)) {}
 
  private:
   void go_on(std::span<const Page> pages, Job& job, std::string& reply) override {
@@ -157,14 +177,14 @@ class CursorScan final : public ScanOperation {
       if (page.next) narrow();
       if (page.next || has_enough()) break;
     }
-    const bool at_end = cursor_ >> place_bits >= partitions();
+    const bool at_end = cursor_ >> place_bits >= end_partition();
     if (at_end || has_enough()) {
       net::write_array(reply, 2);
       net::write_bulk(reply, std::to_string(at_end ? 0 : cursor_));
       return keys_.write(reply);
     }
     const auto first = static_cast<std::uint32_t>(cursor_ >> place_bits);
-    const std::uint32_t count = widen(partitions() - first);
+    const std::uint32_t count = widen(end_partition() - first);
     for (std::uint32_t i = 0; i < count; ++i)
       ask(job, first + i, i == 0 ? cursor_ & place_mask : 0);
   }
@@ -183,8 +203,8 @@ class RandomKey final : public ScanOperation {
       : ScanOperation(client, {.wanted = 1}, {client.database}),
         random_(client.sessions.host().now().time_since_epoch().count() +
                 client.sessions.commands()),
-        partition_(static_cast<std::uint32_t>(random_() % partitions())),
-        left_(partitions()) {}
+        partition_(static_cast<std::uint32_t>(random_() % end_partition())),
+        left_(end_partition()) {}
 
  private:
   void go_on(std::span<const Page> pages, Job& job, std::string& reply) override {
@@ -197,12 +217,12 @@ class RandomKey final : public ScanOperation {
         return ask(job, partition_, random_() & place_mask);
       }
       if (page.next) return ask(job, partition_, *page.next);
-      partition_ = (partition_ + 1) % partitions();
+      partition_ = (partition_ + 1) % end_partition();
       --left_;
     }
     if (left_ == 0) return net::write_null(reply, job.resp3());
     const std::uint32_t count = widen(left_);
-    for (std::uint32_t i = 0; i < count; ++i) ask(job, (partition_ + i) % partitions(), 0);
+    for (std::uint32_t i = 0; i < count; ++i) ask(job, (partition_ + i) % end_partition(), 0);
   }
 
   std::mt19937_64 random_;

@@ -4,7 +4,9 @@
 #include <chrono>
 #include <cstddef>
 #include <initializer_list>
+#include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -35,26 +37,53 @@ struct Pipeline {
   std::span<const net::Arguments> commands;
   /// The commands in a unit: 1, or MULTI, commands for one partition, and EXEC.
   std::size_t unit_size = 1;
+  /// Which argument of a command is the key that decides where it goes.
+  std::size_t key_at = 1;
+  /// A key of another type does not fail the pipeline. Its unit keeps the error as its reply.
+  bool allows_wrong_type = false;
 
   std::size_t units() const { return commands.size() / unit_size; }
   std::span<const net::Arguments> unit(std::size_t index) const {
     return commands.subspan(index * unit_size, unit_size);
   }
   /// Requires has_key().
-  std::string_view key(std::size_t index) const { return unit(index)[unit_size > 1 ? 1 : 0][1]; }
+  std::string_view key(std::size_t index) const {
+    return unit(index)[unit_size > 1 ? 1 : 0][key_at];
+  }
+  bool is_failure(const net::Reply& reply) const;
+};
+
+/// A conversation of its own with one node, which goes on sending after it has answered.
+class Feed {
+ public:
+  virtual ~Feed() = default;
+
+  /// Waits for the next reply or message. After an error, drop the feed.
+  virtual Result<net::Reply> next() = 0;
+  /// From any thread: makes next() give an error soon, now and from now on.
+  virtual void interrupt() = 0;
 };
 
 /// Thread-safe.
 class Channel {
  public:
+  explicit Channel(std::chrono::milliseconds timeout) : timeout_(timeout) {}
   virtual ~Channel() = default;
 
-  /// Each unit's reply, none of them an error. Units with the same key take effect in order.
+  /// How long an operation rides through moves, failovers and conflicts.
+  std::chrono::milliseconds timeout() const { return timeout_; }
+
+  /// Each unit's reply, none of them a failure. Units with the same key take effect in order.
   Result<std::vector<net::Reply>> run(const Pipeline& pipeline);
   Result<net::Reply> call(Intent intent, net::Arguments command);
   Result<net::Reply> call(Intent intent, std::initializer_list<std::string_view> command) {
     return call(intent, net::Arguments(command.begin(), command.size()));
   }
+
+  /// Sends the requests, which are in RESP, to some node. The feed must not outlive the channel.
+  virtual Result<std::unique_ptr<Feed>> open_feed(std::string_view requests) = 0;
+  /// Asks the member at this address for the map now, if the channel keeps one.
+  virtual void refresh_map(const std::string& /*address*/) {}
 
  protected:
   /// Fills in a reply for each unit, with fold_reply(). An error is that of every unit.
@@ -62,9 +91,14 @@ class Channel {
 
  private:
   Result<void> run(const Pipeline& pipeline, std::span<net::Reply> replies);
+
+  std::chrono::milliseconds timeout_;
 };
 
 Result<Status> status_of(Channel& channel);
+
+/// The time that is `timeout` from now, within the clock's range.
+std::chrono::steady_clock::time_point deadline_after(std::chrono::milliseconds timeout);
 
 /// Takes a unit's replies in turn into `outcome`: the first error, or else the last reply.
 void fold_reply(net::Reply& outcome, net::Reply reply);

@@ -42,29 +42,34 @@ void Commands::view(std::vector<std::string_view>& arguments,
   }
 }
 
-Result<std::vector<net::Reply>> Commands::run(Channel& channel, Intent intent,
-                                              std::size_t unit_size) const {
+Result<std::vector<net::Reply>> Commands::run(Channel& channel, Pipeline pipeline) const {
   std::vector<std::string_view> arguments;
   std::vector<net::Arguments> commands;
   view(arguments, commands);
-  return channel.run({intent, commands, unit_size});
+  pipeline.commands = commands;
+  return channel.run(pipeline);
 }
 
 Result<std::vector<net::Reply>> Commands::run_atomically(Channel& channel) const {
   std::vector<std::string_view> arguments;
   std::vector<net::Arguments> commands{multi};
   view(arguments, commands);
-  if (std::any_of(commands.begin() + 1, commands.end(), [&](net::Arguments command) {
-        return cluster::hashed_part(command[1]) != cluster::hashed_part(commands[1][1]);
-      })) {
-    return Error{
-        Errc::invalid_argument,
-        "the keys of an atomic batch must share a hash tag, as {cart:7}:a and {cart:7}:b do"};
-  }
+  const std::string_view first_key = commands[1][1];
+  const bool has_one_tag =
+      std::all_of(commands.begin() + 1, commands.end(), [&](net::Arguments command) {
+        return cluster::hashed_part(command[1]) == cluster::hashed_part(first_key);
+      });
+  // A cluster with members of the first release would apply each partition's share on its own. It
+  // refuses this command, which does nothing, and with it the whole batch.
+  const std::array<std::string_view, 8> version_check{"TRANSACT_RO", "0",    "END", "0",
+                                                      first_key,     "LOCK", "",    ""};
+  if (!has_one_tag) commands.emplace_back(version_check);
   commands.emplace_back(exec);
   auto replies = channel.run({Intent::write_key, commands, commands.size()});
   if (!replies) return replies;
-  return std::move(replies->front().elements);
+  auto& each = replies->front().elements;
+  each.resize(size());
+  return std::move(each);
 }
 
 SetCommand::SetCommand(std::string_view key, std::string_view value, Expiry expiry,
@@ -98,8 +103,19 @@ Result<bool> write_and_tell(Channel& channel, std::initializer_list<std::string_
   return reply->integer != 0;
 }
 
+std::optional<std::string> value_of(net::Reply& reply) {
+  if (reply.kind != net::Reply::Kind::bulk) return std::nullopt;
+  return std::move(reply.text);
+}
+
+Result<std::uint64_t> count_of(const Result<net::Reply>& reply) {
+  if (!reply) return reply.error();
+  return static_cast<std::uint64_t>(reply->integer);
+}
+
 Result<std::vector<std::optional<Entry>>> read_entries(Channel& channel,
-                                                       std::span<const std::string> keys) {
+                                                       std::span<const std::string> keys,
+                                                       bool allows_wrong_type) {
   constexpr std::size_t commands_per_key = 4;
   Commands commands;
   for (const auto& key : keys) {
@@ -108,11 +124,14 @@ Result<std::vector<std::optional<Entry>>> read_entries(Channel& channel,
     commands.add({"PEXPIRETIME", key});
     commands.add(exec);
   }
-  auto replies = commands.run(channel, Intent::read_key, commands_per_key);
+  auto replies = commands.run(channel, {.intent = Intent::read_key,
+                                        .unit_size = commands_per_key,
+                                        .allows_wrong_type = allows_wrong_type});
   if (!replies) return replies.error();
 
   std::vector<std::optional<Entry>> entries(keys.size());
   for (std::size_t i = 0; i < keys.size(); ++i) {
+    if ((*replies)[i].kind == net::Reply::Kind::error) continue;
     auto& parts = (*replies)[i].elements;
     if (parts.size() != 2) return Error{Errc::corruption, "a node's reply to EXEC is malformed"};
     if (parts[0].kind == net::Reply::Kind::null) continue;

@@ -26,10 +26,9 @@ class Commands {
   std::size_t size() const { return argument_counts_.size(); }
   std::size_t bytes() const { return bytes_.size(); }
 
-  /// As Channel::run().
-  Result<std::vector<net::Reply>> run(Channel& channel, Intent intent,
-                                      std::size_t unit_size = 1) const;
-  /// Runs them all between MULTI and EXEC, and gives their replies. They must share a hash tag.
+  /// As Channel::run(), with these as the pipeline's commands.
+  Result<std::vector<net::Reply>> run(Channel& channel, Pipeline pipeline) const;
+  /// Runs them all between MULTI and EXEC, and gives their replies. Each has its key first.
   Result<std::vector<net::Reply>> run_atomically(Channel& channel) const;
 
  private:
@@ -62,8 +61,14 @@ class SetCommand {
 /// Runs a write whose reply is 1 or 0.
 Result<bool> write_and_tell(Channel& channel, std::initializer_list<std::string_view> command);
 
-/// Each key's value and expiry as they were together, or nothing for a missing key.
+/// Takes the bytes of a reply that has any.
+std::optional<std::string> value_of(net::Reply& reply);
+Result<std::uint64_t> count_of(const Result<net::Reply>& reply);
+
+/// Each key's value and expiry as they were together, or nothing for a missing key. With
+/// `allows_wrong_type` a collection counts as missing.
 Result<std::vector<std::optional<Entry>>> read_entries(Channel& channel,
-                                                       std::span<const std::string> keys);
+                                                       std::span<const std::string> keys,
+                                                       bool allows_wrong_type);
 
 }  // namespace henge::api

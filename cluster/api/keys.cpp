@@ -3,16 +3,9 @@
 #include "henge/store.hpp"
 
 namespace henge {
-namespace {
 
 using api::Intent;
-
-std::optional<std::string> value_of(net::Reply& reply) {
-  if (reply.kind == net::Reply::Kind::null) return std::nullopt;
-  return std::move(reply.text);
-}
-
-}  // namespace
+using api::value_of;
 
 Batch::Batch() : commands_(std::make_unique<api::Commands>()) {}
 Batch::Batch(Batch&&) noexcept = default;
@@ -51,7 +44,7 @@ Result<std::vector<std::optional<std::string>>> Store::multi_get(
     const std::vector<std::string>& keys) {
   api::Commands commands;
   for (const auto& key : keys) commands.add({"GET", key});
-  auto replies = commands.run(*channel_, Intent::read_key);
+  auto replies = commands.run(*channel_, {.intent = Intent::read_key, .allows_wrong_type = true});
   if (!replies) return replies.error();
   std::vector<std::optional<std::string>> values;
   values.reserve(keys.size());
@@ -60,7 +53,7 @@ Result<std::vector<std::optional<std::string>>> Store::multi_get(
 }
 
 Result<std::optional<Entry>> Store::get_entry(std::string_view key) {
-  auto entries = api::read_entries(*channel_, std::array{std::string(key)});
+  auto entries = api::read_entries(*channel_, std::array{std::string(key)}, false);
   if (!entries) return entries.error();
   return std::move(entries->front());
 }
@@ -113,7 +106,7 @@ Result<bool> Store::expire(std::string_view key, Expiry expiry) {
 }
 
 Result<void> Store::write(const Batch& batch) {
-  return api::outcome_of(batch.commands_->run(*channel_, Intent::write_key));
+  return api::outcome_of(batch.commands_->run(*channel_, {Intent::write_key}));
 }
 
 Result<void> Store::write_atomically(const Batch& batch) {
@@ -122,9 +115,11 @@ Result<void> Store::write_atomically(const Batch& batch) {
 }
 
 Result<std::uint64_t> Store::count() {
-  const auto reply = channel_->call(Intent::read_cluster, {"DBSIZE"});
-  if (!reply) return reply.error();
-  return static_cast<std::uint64_t>(reply->integer);
+  return api::count_of(channel_->call(Intent::read_cluster, {"DBSIZE"}));
+}
+
+Result<void> Store::clear() {
+  return api::outcome_of(channel_->call(Intent::change_cluster, {"FLUSHDB"}));
 }
 
 }  // namespace henge

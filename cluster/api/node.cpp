@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "cluster/api/channel.hpp"
+#include "cluster/runtime/clients/conversation.hpp"
 #include "cluster/runtime/runtime.hpp"
 #include "henge/henge.hpp"
 
@@ -12,9 +13,39 @@ namespace {
 
 using namespace std::chrono_literals;
 
+class LocalFeed final : public api::Feed {
+ public:
+  explicit LocalFeed(std::unique_ptr<runtime::Conversation> conversation)
+      : conversation_(std::move(conversation)) {}
+
+  Result<net::Reply> next() override {
+    while (true) {
+      auto reply = reader_.next();
+      if (!reply) return reply.error();
+      if (*reply) return std::move(**reply);
+      if (auto read = conversation_->read(bytes_); !read) return read.error();
+      reader_.feed(bytes_);
+    }
+  }
+
+  void interrupt() override { conversation_->interrupt(); }
+
+ private:
+  std::unique_ptr<runtime::Conversation> conversation_;
+  std::string bytes_;
+  net::ReplyReader reader_;
+};
+
 class LocalChannel final : public api::Channel {
  public:
-  explicit LocalChannel(std::shared_ptr<runtime::Runtime> runtime) : runtime_(std::move(runtime)) {}
+  explicit LocalChannel(const std::shared_ptr<runtime::Runtime>& runtime)
+      : Channel(runtime->request_timeout()), runtime_(runtime) {}
+
+  Result<std::unique_ptr<api::Feed>> open_feed(std::string_view requests) override {
+    auto conversation = runtime_->converse(std::string(requests));
+    if (!conversation) return conversation.error();
+    return std::make_unique<LocalFeed>(std::move(*conversation));
+  }
 
  private:
   Result<void> exchange(const api::Pipeline& pipeline, std::span<net::Reply> replies) override {

@@ -52,7 +52,8 @@ class Scan::Pages {
     next_key_ = 0;
     api::Commands commands;
     for (auto& key : keys) commands.add({"STRLEN", keys_.emplace_back(std::move(key.text))});
-    auto sizes = commands.run(*channel_, api::Intent::read_key);
+    auto sizes =
+        commands.run(*channel_, {.intent = api::Intent::read_key, .allows_wrong_type = true});
     if (!sizes) return sizes.error();
     sizes_ = std::move(*sizes);
     return {};
@@ -63,7 +64,8 @@ class Scan::Pages {
     for (std::int64_t bytes = 0; bytes < run_bytes && next_key_ < keys_.size(); ++next_key_) {
       bytes += sizes_[next_key_].integer;
     }
-    auto entries = read_entries(*channel_, std::span(keys_).subspan(first, next_key_ - first));
+    auto entries =
+        read_entries(*channel_, std::span(keys_).subspan(first, next_key_ - first), true);
     if (!entries) return entries.error();
     for (auto& entry : *entries) {
       if (entry) ready_.push_back(std::move(*entry));

@@ -1,12 +1,10 @@
-// A Subscription: a thread that polls the status, and reports what differs.
+// Store::on_change(): a thread that polls the status, and reports what differs.
 #include <algorithm>
-#include <condition_variable>
 #include <map>
-#include <mutex>
-#include <thread>
 #include <tuple>
 
 #include "cluster/api/channel.hpp"
+#include "cluster/api/watcher.hpp"
 #include "henge/store.hpp"
 
 namespace henge {
@@ -41,17 +39,9 @@ Change compare(Status before, Status after) {
   return change;
 }
 
-/// False if told to stop meanwhile.
-bool pause(const std::stop_token& stop) {
-  std::mutex mutex;
-  std::unique_lock lock(mutex);
-  std::condition_variable_any().wait_for(lock, stop, poll_interval, [] { return false; });
-  return !stop.stop_requested();
-}
-
 void watch(const std::stop_token& stop, const std::shared_ptr<api::Channel>& channel, Status known,
            const Callback& callback) {
-  while (pause(stop)) {
+  while (api::pause(stop, poll_interval)) {
     auto status = api::status_of(*channel);
     if (!status && status.error().code == Errc::closed) return;
     // A client may be answered by a node that has not heard the latest yet.
@@ -67,19 +57,6 @@ void watch(const std::stop_token& stop, const std::shared_ptr<api::Channel>& cha
 }
 
 }  // namespace
-
-/// The thread owns all that it uses, so it can be let go when its own callback ends it.
-class Subscription::Watcher {
- public:
-  explicit Watcher(std::jthread thread) : thread_(std::move(thread)) {}
-  ~Watcher() {
-    thread_.request_stop();
-    if (thread_.get_id() == std::this_thread::get_id()) thread_.detach();
-  }
-
- private:
-  std::jthread thread_;
-};
 
 Subscription::Subscription(std::unique_ptr<Watcher> watcher) : watcher_(std::move(watcher)) {}
 Subscription::Subscription(Subscription&&) noexcept = default;

@@ -25,6 +25,7 @@ Result<std::unique_ptr<Network>> Network::bind(const NodeOptions& options, Share
 Network::Network(const NodeOptions& options, net::Tls tls, SharedCore& shared, Links& links,
                  const Workers& workers, ClientTotals& totals)
     : shared_(shared),
+      links_(links),
       loop_("henge-accept", [&shared](const std::exception& exception) { shared.fail(exception); }),
       greeter_(shared, {options.secret, !options.password.empty(), std::move(tls)}),
       dialer_(shared, loop_, greeter_, links, options.join, options.failure_timeout),
@@ -58,6 +59,7 @@ void Network::stop() {
 }
 
 net::Task<> Network::serve_peer(net::Wire& wire, std::uint32_t protocol) {
+  if (links_.isolated()) throw net::Failure(Errc::io, "this node is isolated");
   Hello hello;
   co_await wire.receive(hello, max_greeting_bytes);
   if (hello.purpose > Purpose::join) throw net::Failure(Errc::corruption, "its hello is malformed");

@@ -52,6 +52,7 @@ class Network {
   net::Task<> serve_peer(net::Wire& wire, std::uint32_t protocol);
 
   SharedCore& shared_;
+  const Links& links_;
   net::Loop loop_;
   std::unique_ptr<net::Listener> listener_;
   std::string address_;

@@ -4,6 +4,7 @@
 #include <mutex>
 #include <thread>
 
+#include "cluster/runtime/clients/conversation.hpp"
 #include "cluster/runtime/clients/embedded.hpp"
 #include "cluster/runtime/monitoring.hpp"
 #include "cluster/runtime/network.hpp"
@@ -179,6 +180,10 @@ const std::string& Runtime::address() const {
   return parts_->address;
 }
 
+std::chrono::milliseconds Runtime::request_timeout() const {
+  return parts_->options.request_timeout;
+}
+
 void Runtime::log(LogLevel level, std::string_view message) {
   parts_->shared.log(level, "{}", message);
 }
@@ -188,12 +193,25 @@ Result<void> Runtime::call(std::span<const net::Arguments> commands,
   return parts_->embedded.call(commands, replies);
 }
 
+Result<std::unique_ptr<Conversation>> Runtime::converse(std::string requests) {
+  return Conversation::open(parts_->shared, std::move(requests));
+}
+
 std::optional<Result<void>> Runtime::wait_for_end(std::chrono::milliseconds timeout) {
   return parts_->shared.wait_for_end(timeout);
 }
 
 void Runtime::close() {
   parts_->close();
+}
+
+void Runtime::crash() {
+  parts_->shared.fail(Error{Errc::closed, "this node was made to crash"});
+  parts_->close();
+}
+
+void Runtime::set_isolated(bool isolated) {
+  parts_->host.set_isolated(isolated);
 }
 
 }  // namespace henge::runtime

@@ -17,6 +17,8 @@
 
 namespace henge::runtime {
 
+class Conversation;
+
 /// What `henge serve` adds to a node's options.
 struct Launch {
   /// With no `listen` the node takes the address that it last had, or this one. If this is empty
@@ -41,6 +43,7 @@ class Runtime {
   const std::string& name() const;
   /// The HOST:PORT that others dial. Empty with no socket.
   const std::string& address() const;
+  std::chrono::milliseconds request_timeout() const;
 
   /// Adds a line to the log, without waiting for it. The node must not be closed.
   void log(LogLevel level, std::string_view message);
@@ -49,6 +52,8 @@ class Runtime {
   /// command for a local key runs on the caller's thread. The commands must leave no MULTI or WATCH
   /// open. After Errc::uncertain any may have been applied; after another error none was.
   Result<void> call(std::span<const net::Arguments> commands, std::span<net::Reply> replies);
+  /// See Conversation::open().
+  Result<std::unique_ptr<Conversation>> converse(std::string requests);
 
   /// Waits for the node's end, and gives nothing at the timeout. Success means that it has left its
   /// cluster; an error, that it was removed, has failed or is closed (Errc::closed). A node that
@@ -58,6 +63,13 @@ class Runtime {
   /// Hands over and finishes the open requests if it can do so soon, syncs, and frees the port and
   /// the directory. The node stays a member. Later calls get Errc::closed. It may be called again.
   void close();
+
+  // Faults, for tests.
+
+  /// As close(), but it hands nothing over, tells no peer and finishes no request.
+  void crash();
+  /// While it is isolated, the node has no connection to any peer. Its clients still reach it.
+  void set_isolated(bool isolated);
 
  private:
   class Parts;

@@ -86,6 +86,19 @@ Result<void> SystemHost::renew(const NodeOptions& renewed) {
   return {};
 }
 
+void SystemHost::set_isolated(bool isolated) {
+  const SharedCore::Turn turn(shared_);
+  if (shared_.core() == nullptr || !network_) return;
+  links_->set_isolated(isolated);
+  if (isolated) {
+    for (const cluster::Member& member : shared_.core()->map().members) {
+      network_->transfers().break_off(member.id);
+    }
+  }
+  shared_.flush();
+  network_->reconsider();
+}
+
 void SystemHost::shut_down() {
   for (const auto& worker : workers_) worker->loop().stop();
   etcd_.stop();

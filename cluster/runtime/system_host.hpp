@@ -35,6 +35,8 @@ class SystemHost final : private cluster::Host {
   void start();
   /// Takes the passwords, the secret and the TLS files anew. Connections that are open stay so.
   Result<void> renew(const NodeOptions& renewed);
+  /// See Runtime::set_isolated().
+  void set_isolated(bool isolated);
   /// Ends every thread, connection and file. The shared core must have halted.
   void shut_down();
 

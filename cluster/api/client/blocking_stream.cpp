@@ -81,6 +81,15 @@ bool BlockingStream::quiet() const {
   return ::recv(socket_, &byte, 1, MSG_PEEK) < 0 && errno == EAGAIN;
 }
 
+bool BlockingStream::wait_for_input(Clock::time_point deadline) const {
+  if (tls_ && SSL_has_pending(tls_.get()) == 1) return true;
+  return !quiet() || await(POLLIN, deadline).has_value();
+}
+
+void BlockingStream::shut_down() const {
+  ::shutdown(socket_, SHUT_RDWR);
+}
+
 Result<void> BlockingStream::connect(const net::Address& numeric, Clock::time_point deadline) {
   const addrinfo hints{.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;

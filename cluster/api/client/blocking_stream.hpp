@@ -32,6 +32,10 @@ class BlockingStream {
   Result<std::size_t> read(std::span<char> space, Clock::time_point deadline);
   /// Nothing has arrived, not even the end. It does not wait.
   bool quiet() const;
+  /// Waits for something to read, or the end. False at the deadline, which does no harm.
+  bool wait_for_input(Clock::time_point deadline) const;
+  /// From any thread: ends the stream, and so any wait for it.
+  void shut_down() const;
 
  private:
   Result<void> connect(const net::Address& numeric, Clock::time_point deadline);

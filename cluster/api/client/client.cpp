@@ -1,5 +1,6 @@
 // A Client: pipelines split by primary, and sent again for as long as that is safe.
 #include <algorithm>
+#include <atomic>
 #include <thread>
 #include <unordered_map>
 
@@ -70,7 +71,7 @@ class Delivery {
     std::unique_ptr<NodeConnection> link;
   };
 
-  bool failed(std::size_t unit) const { return replies_[unit].kind == net::Reply::Kind::error; }
+  bool failed(std::size_t unit) const { return pipeline_.is_failure(replies_[unit]); }
 
   bool may_repeat(std::size_t unit) const {
     if (!failed(unit)) return false;
@@ -80,13 +81,12 @@ class Delivery {
 
   void attempt(const Units& units) {
     const auto routes = view_.routes(deadline_);
-    const auto partitions = static_cast<std::uint32_t>(routes->by_partition.size());
     std::map<std::size_t, Destination> destinations;
     for (const std::size_t unit : units) {
-      const std::size_t node =
-          has_key(pipeline_.intent)
-              ? routes->by_partition[raw(cluster::partition_of(pipeline_.key(unit), partitions))]
-              : 0;
+      const std::size_t node = has_key(pipeline_.intent)
+                                   ? routes->by_partition[raw(cluster::partition_of(
+                                         pipeline_.key(unit), routes->partitioning))]
+                                   : 0;
       destinations[node].units.push_back(unit);
     }
     for (auto& [node, destination] : destinations) send(routes->addresses[node], destination);
@@ -157,22 +157,60 @@ class Delivery {
   Clock::duration read_limit_ = first_read_limit;
 };
 
+class RemoteFeed final : public Feed {
+ public:
+  RemoteFeed(ClusterView& view, std::string address, std::unique_ptr<NodeConnection> link,
+             std::chrono::milliseconds patience)
+      : view_(view), address_(std::move(address)), link_(std::move(link)), patience_(patience) {}
+
+  Result<net::Reply> next() override {
+    auto reply = link_->listen(patience_);
+    if (!reply && !interrupted_) view_.avoid(address_);
+    return reply;
+  }
+
+  void interrupt() override {
+    interrupted_ = true;
+    link_->shut_down();
+  }
+
+ private:
+  ClusterView& view_;
+  std::string address_;
+  std::unique_ptr<NodeConnection> link_;
+  std::chrono::milliseconds patience_;
+  std::atomic<bool> interrupted_ = false;
+};
+
 class RemoteChannel final : public Channel {
  public:
   RemoteChannel(std::vector<std::string> seeds, Connector connector,
                 std::chrono::milliseconds timeout)
-      : view_(std::move(seeds), std::move(connector)),
-        timeout_(std::min(timeout, longest_timeout)) {}
+      : Channel(std::min(timeout, longest_timeout)),
+        view_(std::move(seeds), std::move(connector)) {}
 
-  Result<void> bootstrap() { return view_.bootstrap(Clock::now() + timeout_); }
+  Result<void> bootstrap() { return view_.bootstrap(deadline()); }
+
+  Result<std::unique_ptr<Feed>> open_feed(std::string_view requests) override {
+    const std::string address = view_.routes(deadline())->addresses.front();
+    auto link = view_.borrow(address, deadline());
+    if (!link) return link.error();
+    if (auto sent = (*link)->send(requests, deadline()); !sent) return sent.error();
+    return std::make_unique<RemoteFeed>(view_, address, std::move(*link), timeout());
+  }
+
+  void refresh_map(const std::string& address) override { view_.refresh(address, deadline()); }
 
  private:
+  Clock::time_point deadline() const { return Clock::now() + timeout(); }
+
   Result<void> exchange(const Pipeline& pipeline, std::span<net::Reply> replies) override {
     const auto rounds = rounds_of(pipeline);
     for (auto round = rounds.begin(); round != rounds.end(); ++round) {
-      if (Delivery(view_, pipeline, replies, Clock::now() + timeout_).complete(*round)) continue;
+      if (Delivery(view_, pipeline, replies, deadline()).complete(*round)) continue;
       // What was never sent is given the error that stopped it, as one that applied nothing.
-      const auto failed = std::ranges::find(replies, net::Reply::Kind::error, &net::Reply::kind);
+      const auto failed = std::ranges::find_if(
+          replies, [&](const net::Reply& reply) { return pipeline.is_failure(reply); });
       Error cause = error_of(*failed, Errc::refused);
       if (cause.code == Errc::uncertain) cause.code = Errc::try_again;
       while (++round != rounds.end()) {
@@ -184,7 +222,6 @@ class RemoteChannel final : public Channel {
   }
 
   ClusterView view_;
-  std::chrono::milliseconds timeout_;
 };
 
 }  // namespace

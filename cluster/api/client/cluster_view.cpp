@@ -124,7 +124,8 @@ Result<void> ClusterView::learn_map(const std::string& address, NodeConnection& 
 }
 
 void ClusterView::plan_routes() {
-  Routes routes{.addresses = seeds_};
+  Routes routes{.addresses = seeds_,
+                .partitioning = {map_->settings.partitions, map_->settings.hash}};
   auto& addresses = routes.addresses;
   std::map<std::string, bool> staying;
   for (const auto& member : map_->members) {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cluster/api/client/node_connection.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
 
 namespace henge::api {
 
@@ -16,6 +17,7 @@ namespace henge::api {
 struct Routes {
   std::vector<std::string> addresses;     ///< The first takes what is for no partition.
   std::vector<std::size_t> by_partition;  ///< Indexes into `addresses`.
+  cluster::Partitioning partitioning;
 };
 
 /// Thread-safe.
@@ -29,6 +31,8 @@ class ClusterView {
 
   /// Asks for a newer map first, if one is due. Requires a successful bootstrap().
   std::shared_ptr<const Routes> routes(Clock::time_point deadline);
+  /// Asks this node for a newer map now.
+  void refresh(const std::string& address, Clock::time_point deadline);
 
   /// An idle link or a new one, to a node of this cluster. A node that fails here is avoided.
   Result<std::unique_ptr<NodeConnection>> borrow(const std::string& address,
@@ -49,7 +53,6 @@ class ClusterView {
   std::unique_ptr<NodeConnection> take_idle(const std::string& address);
   Result<void> learn_map(const std::string& address, NodeConnection& link,
                          Clock::time_point deadline);
-  void refresh(const std::string& address, Clock::time_point deadline);
   /// Requires the mutex.
   void plan_routes();
 

@@ -10,6 +10,7 @@ namespace henge::api {
 namespace {
 
 constexpr std::size_t read_bytes = 32'768;
+constexpr std::chrono::seconds silence_before_ping{1};
 
 }  // namespace
 
@@ -20,14 +21,37 @@ Result<void> NodeConnection::send(std::string_view bytes, Clock::time_point dead
 
 Result<net::Reply> NodeConnection::receive(Clock::time_point deadline) {
   while (true) {
-    auto reply = reader_.next();
-    if (!reply) return named({Errc::io, "this is not a Henge node, or it wants TLS"});
+    auto reply = take_reply();
+    if (!reply) return reply.error();
     if (*reply) return std::move(**reply);
-    std::array<char, read_bytes> buffer;
-    const auto size = stream_.read(buffer, deadline);
-    if (!size) return named(size.error());
-    reader_.feed({buffer.data(), *size});
+    if (auto read = read_more(deadline); !read) return read.error();
   }
+}
+
+Result<net::Reply> NodeConnection::listen(Clock::duration patience) {
+  auto reply = take_reply();
+  if (!reply) return reply.error();
+  if (*reply) return std::move(**reply);
+  if (!stream_.wait_for_input(Clock::now() + silence_before_ping)) {
+    std::string ping;
+    net::write_request(ping, std::to_array<std::string_view>({"PING"}));
+    if (auto sent = send(ping, Clock::now() + patience); !sent) return sent.error();
+  }
+  return receive(Clock::now() + patience);
+}
+
+Result<std::optional<net::Reply>> NodeConnection::take_reply() {
+  auto reply = reader_.next();
+  if (!reply) return named({Errc::io, "this is not a Henge node, or it wants TLS"});
+  return reply;
+}
+
+Result<void> NodeConnection::read_more(Clock::time_point deadline) {
+  std::array<char, read_bytes> buffer;
+  const auto size = stream_.read(buffer, deadline);
+  if (!size) return named(size.error());
+  reader_.feed({buffer.data(), *size});
+  return {};
 }
 
 Result<net::Reply> NodeConnection::call(net::Arguments command, Clock::time_point deadline) {

@@ -19,6 +19,11 @@ class NodeConnection {
 
   Result<void> send(std::string_view bytes, Clock::time_point deadline);
   Result<net::Reply> receive(Clock::time_point deadline);
+  /// As receive() with no deadline. It pings a silent node, which then has `patience` to answer,
+  /// and gives those answers too.
+  Result<net::Reply> listen(Clock::duration patience);
+  /// From any thread: makes listen() fail.
+  void shut_down() const { stream_.shut_down(); }
   /// An error reply is an Error here.
   Result<net::Reply> call(net::Arguments command, Clock::time_point deadline);
   /// The node's map, by HENGE MAP.
@@ -30,6 +35,8 @@ class NodeConnection {
  private:
   friend class Connector;
 
+  Result<std::optional<net::Reply>> take_reply();
+  Result<void> read_more(Clock::time_point deadline);
   Error named(const Error& error) const;
 
   std::string address_;

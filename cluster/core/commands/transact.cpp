@@ -28,7 +28,7 @@ std::optional<SetExpiry> parse_set_expiry(Call& call, std::string_view text) {
 }
 
 bool is_sound(Call& call, std::size_t at) {
-  if (call.is(at + 1, "expect") || call.is(at + 1, "get")) return true;
+  if (call.is(at + 1, "expect") || call.is(at + 1, "get") || call.is(at + 1, "lock")) return true;
   return call.command().access == Access::write &&
          (call.is(at + 1, "del") ||
           (call.is(at + 1, "set") && parse_set_expiry(call, call[at + 3])));

@@ -3,7 +3,8 @@
 //   TRANSACT holder locks lease (key operation argument expiry)...
 //
 // If every EXPECT holds, it runs the other operations and replies with an array of what each GET
-// found. If not, it changes nothing and replies null. TRANSACT_RO takes no SET or DEL.
+// found. If not, it changes nothing and replies null. TRANSACT_RO takes no SET or DEL. A LOCK
+// does nothing but name its key.
 //
 // `holder` is 0, or a random number under which the keys are locked from one call to a later one,
 // for at most `lease` milliseconds. `locks` is TAKE for the first of those calls, END for the last,

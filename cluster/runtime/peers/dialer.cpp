@@ -36,7 +36,7 @@ void Dialer::reconsider() {
 std::map<Dialer::Target, Dialer::Need> Dialer::needs() {
   std::map<Target, Need> needs;
   const SharedCore::Turn turn(shared_);
-  if (!shared_.is_open()) return needs;
+  if (!shared_.is_open() || links_.isolated()) return needs;
   const cluster::ClusterMap& map = shared_.core()->map();
   greeter_.follow(map);
   for (const cluster::Member& member : map.members) {

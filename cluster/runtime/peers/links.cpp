@@ -119,6 +119,8 @@ void Links::add(MemberId peer, std::uint64_t incarnation, std::uint32_t protocol
   if (lane == Lane::control && protocol >= cluster::majority_level) worker_.watchdog().add(*link);
   worker_.adopt(std::move(link));
   shared_.core()->link_up(peer, lane, protocol);
+  // Its greeting began before the node was isolated.
+  if (isolated_) lose(peer, lane);
 }
 
 Links::LinkConnection* Links::find(MemberId peer, Lane lane) const {
@@ -148,6 +150,14 @@ void Links::drop_older_than(MemberId peer, std::uint64_t incarnation) {
   for (const Lane lane : {Lane::control, Lane::data}) {
     const LinkConnection* link = find(peer, lane);
     if (link != nullptr && link->incarnation() < incarnation) lose(peer, lane);
+  }
+}
+
+void Links::set_isolated(bool isolated) {
+  isolated_ = isolated;
+  while (isolated && !links_.empty()) {
+    const auto [peer, lane] = links_.begin()->first;
+    lose(peer, lane);
   }
 }
 

@@ -1,6 +1,7 @@
 // The greeted connections that carry the core's frames: one to each peer on each lane.
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <map>
 #include <memory>
@@ -14,7 +15,7 @@ namespace henge::runtime {
 using cluster::Lane;
 using cluster::MemberId;
 
-/// Every method but loop() needs a turn.
+/// Every method but loop() and isolated() needs a turn.
 class Links {
  public:
   /// `on_loss` runs in a turn, when a link has broken.
@@ -36,6 +37,9 @@ class Links {
 
   /// Closes the links that lead to an earlier start of the peer, and tells the core.
   void drop_older_than(MemberId peer, std::uint64_t incarnation);
+  /// While it is isolated it has no links and takes none. It tells the core.
+  void set_isolated(bool isolated);
+  bool isolated() const { return isolated_; }
   // These do not tell the core.
   void drop(MemberId peer, Lane lane);
   void drop_all();
@@ -50,6 +54,7 @@ class Links {
   Worker& worker_;
   const std::function<void()> on_loss_;
   std::map<std::pair<MemberId, Lane>, LinkConnection*> links_;
+  std::atomic<bool> isolated_ = false;
 };
 
 }  // namespace henge::runtime

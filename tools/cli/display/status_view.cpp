@@ -145,22 +145,6 @@ std::string render_partitions(const Status& status, std::size_t columns, std::si
   return text + "\n";
 }
 
-std::string unsettled_because(const Status& status) {
-  std::vector<std::string> reasons;
-  for (const auto& member : status.members) {
-    if (member.state == MemberState::up) continue;
-    reasons.push_back(fmt::format("{} is {}", member.name, cluster::name_of(member.state)));
-  }
-  if (!status.moves.empty()) {
-    reasons.push_back(counted(status.moves.size(), "copy", "copies") + " to move");
-  }
-  if (reasons.empty() && !status.warnings.empty()) {
-    const std::string& text = status.warnings.front().text;
-    return text.substr(0, text.find(". "));
-  }
-  return reasons.empty() ? "handing over and tidying up" : fmt::to_string(fmt::join(reasons, ", "));
-}
-
 std::string render_losses(const std::vector<PartitionLoss>& losses, bool dry_run) {
   const std::size_t affected = cluster::count_partitions(losses);
   std::string text = losses.empty()

@@ -4,10 +4,13 @@
 #include <limits>
 #include <string>
 
+#include "cluster/api/settling.hpp"
 #include "henge/status.hpp"
 #include "tools/cli/display/terminal.hpp"
 
 namespace henge::cli {
+
+using api::unsettled_because;
 
 Style style_of(MemberState state);
 
@@ -18,8 +21,6 @@ std::string render_status(const Status& status);
 std::string render_partitions(const Status& status, std::size_t columns,
                               std::size_t rows = std::numeric_limits<std::size_t>::max());
 
-/// What keeps the cluster from being settled: "b is down", "12 copies to move".
-std::string unsettled_because(const Status& status);
 /// What a removal or a recovery has given up, or in a dry run would.
 std::string render_losses(const std::vector<PartitionLoss>& losses, bool dry_run);
 

@@ -35,3 +35,8 @@ add_library(henge::henge ALIAS henge_api)
 target_link_libraries(henge_api PUBLIC henge_core
   PRIVATE henge_runtime henge_transport OpenSSL::SSL Threads::Threads)
 henge_precompile(henge_api <condition_variable> <thread>)
+
+# Clusters inside a user's own tests.
+henge_library(henge_testing cluster/testing)
+add_library(henge::testing ALIAS henge_testing)
+target_link_libraries(henge_testing PUBLIC henge_api PRIVATE henge_runtime)

@@ -63,7 +63,12 @@ target_compile_definitions(placement_tests PRIVATE
 henge_process_test(runtime_tests FOLDERS cluster/runtime cluster/runtime/* LINK henge_http Boost::json)
 set_source_files_properties(cluster/runtime/http/http_test.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
   COMPILE_DEFINITIONS "HENGE_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\"")
-henge_process_test(api_tests FOLDERS cluster/api)
+henge_process_test(api_tests FOLDERS cluster/api cluster/testing LINK henge::testing)
+# The manual's example leaves Catch2's header to its reader, as each version has another.
+set(example ${PROJECT_SOURCE_DIR}/tools/examples/rebalance_test.cpp)
+target_sources(api_tests PRIVATE ${example})
+set_source_files_properties(${example} PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+  COMPILE_OPTIONS "-include;tests/support/catch.hpp")
 
 henge_process_test(tools_tests FOLDERS tools tools/* LINK Boost::json)
 set_source_files_properties(tools/cmake/install_test.cpp tools/scripts/scripts_test.cpp

@@ -101,6 +101,35 @@ void upgrade_under_traffic(Cluster& cluster, const std::string& order) {
   CHECK(cluster.henge({"check"}).status == 0);
 }
 
+TEST_CASE("a client works with released members, and says which calls need an upgrade",
+          "[.upgrade]") {
+  Cluster cluster;
+  add_released(cluster, {"a"});
+  if (GENERATE(false, true)) cluster.grow({"b"});
+  auto client = *Client::connect({cluster.addresses().back()});
+  client.write_atomically(Batch().put("{t}a", "1").put("{t}b", "2")).value();
+  CHECK(client.multi_get({"{t}a", "{t}b"})->back() == "2");
+  CHECK((*client.scan({.match = "{t}a*"}).begin())->value == "1");
+
+  const auto needs_upgrade = [](const auto& result) {
+    return !result && result.error().code == Errc::refused &&
+           contains(result.error().message, "needs all members to run version 0.2 or later");
+  };
+  Batch batch;
+  for (int i = 0; i < 50; ++i) batch.put(std::to_string(i), "v");
+  CHECK(needs_upgrade(client.write_atomically(batch)));
+  CHECK(needs_upgrade(client.transact([](Transaction& transaction) {
+    transaction.put("k", "v");
+    return Result<void>();
+  })));
+  CHECK(needs_upgrade(client.hash_put("h", "f", "v")));
+  CHECK(needs_upgrade(client.subscribe({.channels = {"c"}}, [](const ChannelMessage&) {})));
+  CHECK(*client.count() == 2);
+  CHECK(client.lock("job", std::chrono::hours(1), patience));
+  CHECK(client.clear());
+  CHECK(client.wait_until_settled(patience));
+}
+
 TEST_CASE("a released cluster is upgraded in any order, and can go back until the last node",
           "[.upgrade]") {
   const std::string order = GENERATE("abc", "acb", "bac", "bca", "cab", "cba");

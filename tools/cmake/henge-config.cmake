@@ -1,5 +1,5 @@
-# find_package(henge) gives henge::placement, which needs no other library, and henge::henge
-# wherever the libraries that it links are installed. Either name may be asked for as a component.
+# find_package(henge) gives henge::placement, which needs no other library, and henge::henge and
+# henge::testing wherever the libraries that they link are installed. Each name may be asked for as a component.
 include(${CMAKE_CURRENT_LIST_DIR}/henge-placement.cmake)
 set(henge_placement_FOUND TRUE)
 
@@ -8,6 +8,7 @@ if(NOT henge_FIND_COMPONENTS STREQUAL "placement")
   if(NOT henge_missing)
     include(${CMAKE_CURRENT_LIST_DIR}/henge-targets.cmake)
     set(henge_henge_FOUND TRUE)
+    set(henge_testing_FOUND TRUE)
   elseif(NOT henge_FIND_QUIETLY)
     message(STATUS "Found henge::placement only: henge::henge needs ${henge_missing}")
   endif()

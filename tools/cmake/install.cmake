@@ -4,6 +4,7 @@ include(CMakePackageConfigHelpers)
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/henge)
 set_target_properties(henge_api PROPERTIES EXPORT_NAME henge)
+set_target_properties(henge_testing PROPERTIES EXPORT_NAME testing)
 set_target_properties(henge_placement PROPERTIES EXPORT_NAME placement)
 
 if(TARGET henge_program)

@@ -2,7 +2,7 @@
 #include <iostream>
 
 int main() {
-  // Add .listen and .join, and the same directory becomes a member of a cluster.
+  // Add .listen, and other nodes can join this one. Only an empty directory can .join another.
   auto node = henge::Node::open({.dir = "data"});
   if (!node) {
     std::cerr << node.error().message << '\n';

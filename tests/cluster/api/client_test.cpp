@@ -4,6 +4,7 @@
 #include <atomic>
 #include <future>
 
+#include "henge/testing.hpp"
 #include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
 #include "tests/support/keys.hpp"
@@ -63,25 +64,31 @@ TEST_CASE("a client needs an address that answers") {
 }
 
 TEST_CASE("a client goes straight to a key's primary") {
-  Cluster cluster({.replicas = 1});
+  const auto hash = GENERATE(as<std::string>(), "xxh64", "redis");
+  Cluster cluster({.replicas = 1, .founding_flags = {"--hash", hash}});
   cluster.grow({"a", "b"});
   auto client = *Client::connect({cluster["a"].address}, {.timeout = patience});
-  const auto key = key_on(client, "b");
+  Strings keys;
+  for (int i = 0; keys.size() < 20; ++i) {
+    const std::string key = std::to_string(i);
+    if (client.locate(key)->holders == Strings{"b"}) keys.push_back(key);
+  }
   cluster["a"].process().pause();
-  client.put(key, "v").value();
-  CHECK(*client.get(key) == "v");
+  for (const std::string& key : keys) client.put(key, "v").value();
+  CHECK(*client.get(keys.front()) == "v");
 }
 
 TEST_CASE("a client outlasts the only node that it was told of, with no error") {
-  Cluster cluster;
-  cluster.grow({"a"});
-  auto client = cluster.client();
+  auto cluster = *testing::Cluster::start({.nodes = 1, .timeout = patience});
+  auto client = *Client::connect(cluster.addresses(), {.timeout = patience});
   Counters counters(client);
   counters.await_progress();
-  cluster.grow({"b", "c"});
-  cluster.leave("a");
+  cluster.add_node().value();
+  cluster.add_node().value();
+  cluster.wait_until_settled().value();
+  cluster.leave("n1").value();
   counters.await_progress();
-  cluster.leave("b");
+  cluster.leave("n2").value();
   for (const auto& error : counters.finish()) FAIL_CHECK(error.message);
 }
 

@@ -7,6 +7,8 @@
 #include <future>
 
 #include "henge/henge.hpp"
+#include "henge/testing.hpp"
+#include "tests/cluster/api/either_store.hpp"
 #include "tests/support/eventually.hpp"
 #include "tests/support/process.hpp"
 #include "tests/support/words.hpp"
@@ -16,21 +18,6 @@ namespace {
 
 using namespace std::chrono_literals;
 using namespace std::string_literals;
-using Values = std::vector<std::optional<std::string>>;
-
-/// Runs its test twice: on a node with no socket, and on a client of a node.
-class EitherStore {
- private:
-  TempDir dir_;
-  bool remote_ = GENERATE(false, true);
-  Node node_ =
-      *Node::open({.dir = dir_.path(), .listen = remote_ ? "127.0.0.1:0" : "", .partitions = 4});
-  std::optional<Client> client_ =
-      remote_ ? std::optional(*Client::connect({node_.address()})) : std::nullopt;
-
- public:
-  Store& store = remote_ ? static_cast<Store&>(*client_) : node_;
-};
 
 constexpr std::chrono::hours century{100 * 365 * 24};
 
@@ -148,10 +135,8 @@ TEST_CASE("a lease may be the longest time of any type") {
 }
 
 TEST_CASE("a node that is given the longest time to leave waits until it has left") {
-  const TempDir dir;
-  auto a = *Node::open({.dir = dir / "a", .listen = "127.0.0.1:0", .name = "a", .partitions = 4});
-  auto b =
-      *Node::open({.dir = dir / "b", .listen = "127.0.0.1:0", .name = "b", .join = {a.address()}});
+  auto cluster = *testing::Cluster::start({.nodes = 2, .partitions = 4});
+  Node& b = cluster.node("n2");
   CHECK(std::async(&Node::leave, &b, std::chrono::hours::max()).get());
   CHECK(b.get("k").error().code == Errc::closed);
 }
@@ -207,12 +192,11 @@ TEST_CASE("a batch writes each key in order") {
   CHECK(store.multi_get({})->empty());
 }
 
-TEST_CASE("an atomic batch needs one hash tag, and is applied whole or not at all") {
+TEST_CASE("an atomic batch takes any keys, and is applied whole or not at all") {
   EitherStore either;
   Store& store = either.store;
   Batch batch;
-  CHECK(store.write_atomically(batch.put("a", "1").put("b", "1")).error().code ==
-        Errc::invalid_argument);
+  CHECK_FALSE(store.write_atomically(batch.put("a", "1").put(std::string(65'537, 'b'), "1")));
   batch.clear();
   CHECK_FALSE(
       store.write_atomically(batch.put("{t}a", "1").put("{t}" + std::string(65'536, 'b'), "1")));
@@ -220,6 +204,13 @@ TEST_CASE("an atomic batch needs one hash tag, and is applied whole or not at al
   batch.clear();
   store.write_atomically(batch.put("{t}a", "1").put("{t}b", "2").remove("{t}c")).value();
   CHECK(*store.multi_get({"{t}a", "{t}b"}) == Values{"1", "2"});
+  batch.clear();
+  for (int i = 0; i < 20; ++i) batch.put(std::to_string(i), "first");
+  store.write_atomically(batch.put("0", "last").remove("1").remove("{t}a")).value();
+  CHECK(*store.multi_get({"0", "1", "19", "{t}a"}) ==
+        Values{"last", std::nullopt, "first", std::nullopt});
+  store.clear().value();
+  CHECK(*store.count() == 0);
 }
 
 TEST_CASE("a scan gives each key once, over many pages and large values") {
@@ -257,6 +248,28 @@ TEST_CASE("a lock has one holder at a time, each with a higher token") {
   CHECK_FALSE(*store.try_lock("job", 1h));
   second.reset();
   CHECK(*store.try_lock("job", 1h));
+}
+
+TEST_CASE("a lock that waits is held by one thread at a time, or says that it timed out") {
+  EitherStore either;
+  Store& store = either.store;
+  std::array<std::future<void>, 4> threads;
+  for (auto& thread : threads) {
+    thread = std::async(std::launch::async, [&] {
+      for (int i = 0; i < 10; ++i) {
+        const Lock lock = *store.lock("job", 1h, std::chrono::hours::max());
+        store.put("n", store.get("n")->value_or("") + "+").value();
+      }
+    });
+  }
+  for (auto& thread : threads) thread.get();
+  CHECK(*store.get("n") == std::string(40, '+'));
+
+  const Lock brief = *store.lock("job", 30ms, 0s);
+  const Lock next = *store.lock("job", 1h, patience);
+  CHECK(next.token() > brief.token());
+  CHECK(store.lock("job", 1h, 10ms).error().code == Errc::try_again);
+  CHECK(store.lock("job", 0s, 1h).error().code == Errc::invalid_argument);
 }
 
 TEST_CASE("a node keeps its data and its lock on the directory") {

@@ -44,6 +44,12 @@ TEST_CASE("the README's example is the one that is tested") {
       "```cpp\n" + read_file(source_dir / "tools/examples/embed.cpp") + "```\n"));
 }
 
+TEST_CASE("the manual's example of a cluster in a test is the one that is run") {
+  CHECK_THAT(
+      read_file(source_dir / "docs/library.md"),
+      Contains("```cpp\n" + read_file(source_dir / "tools/examples/rebalance_test.cpp") + "```\n"));
+}
+
 TEST_CASE("the installed package builds the example, and placement without RocksDB or Boost") {
   const TempDir prefix;
   succeed({"cmake", "--install", HENGE_BINARY_DIR, "--prefix", prefix.path()});
@@ -51,6 +57,12 @@ TEST_CASE("the installed package builds the example, and placement without Rocks
 
   const auto example = read_file(source_dir / "tools/examples/embed.cpp");
   CHECK(build_and_run(prefix, "henge::henge", example) == "hello\n");
+
+  const std::string cluster =
+      "#include <henge/testing.hpp>\n"
+      "#include <cstdio>\n"
+      "int main() { std::puts(henge::testing::Cluster::start({1})->names()[0].c_str()); }\n";
+  CHECK(build_and_run(prefix, "henge::testing", cluster) == "n1\n");
 
   const std::string placement =
       "#include <henge/placement.hpp>\n"

@@ -4,6 +4,7 @@ project(henge VERSION 0.2.0 LANGUAGES CXX
 
 option(HENGE_TOOLS "Build the henge program; the tests need it" ${PROJECT_IS_TOP_LEVEL})
 option(HENGE_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(HENGE_HTTP "Build the HTTP port, which needs prometheus-cpp" ON)
 option(HENGE_WERROR "Treat compiler warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -15,7 +16,12 @@ if(PROJECT_IS_TOP_LEVEL)
 endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 
+if(HENGE_TESTS AND NOT HENGE_HTTP)
+  message(FATAL_ERROR "The tests need the HTTP port: set HENGE_TESTS=OFF, or HENGE_HTTP=ON.")
+endif()
+
 include(GNUInstallDirs)
+set(henge_with_http ${HENGE_HTTP})
 include(tools/cmake/dependencies.cmake)
 if(henge_missing)
   message(FATAL_ERROR "Henge needs ${henge_missing}. `tools/dev build` installs or lists them.")

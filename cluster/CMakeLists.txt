@@ -14,20 +14,27 @@ target_compile_definitions(henge_core PRIVATE HENGE_VERSION="${PROJECT_VERSION}"
 henge_library(henge_runtime cluster/runtime cluster/runtime/clients cluster/runtime/directory
   cluster/runtime/etcd cluster/runtime/peers cluster/runtime/threads)
 target_link_libraries(henge_runtime PUBLIC henge_core henge_rocks
-  PRIVATE henge_http henge_transport OpenSSL::Crypto)
+  PRIVATE henge_transport OpenSSL::Crypto)
 henge_precompile(henge_runtime
   <condition_variable> <thread> <unordered_set> <utility> <boost/asio/io_context.hpp>
   <boost/asio/steady_timer.hpp> <boost/asio/use_awaitable.hpp> <boost/pfr/core.hpp>)
 
 # What the HTTP port serves.
-henge_library(henge_http cluster/runtime/http)
-target_link_libraries(henge_http PUBLIC henge_core henge_transport PRIVATE PkgConfig::prometheus)
-foreach(kind html css js)
-  file(READ runtime/http/dashboard.${kind} dashboard_${kind})
-  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS runtime/http/dashboard.${kind})
-endforeach()
-configure_file(runtime/http/dashboard_files.hpp.in generated/dashboard_files.hpp @ONLY)
-target_include_directories(henge_http PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
+if(HENGE_HTTP)
+  henge_library(henge_http cluster/runtime/http)
+  target_link_libraries(henge_http PUBLIC henge_core henge_transport PRIVATE PkgConfig::prometheus)
+  foreach(kind html css js)
+    file(READ runtime/http/dashboard.${kind} dashboard_${kind})
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS runtime/http/dashboard.${kind})
+  endforeach()
+  configure_file(runtime/http/dashboard_files.hpp.in generated/dashboard_files.hpp @ONLY)
+  target_include_directories(henge_http PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
+  target_link_libraries(henge_runtime PRIVATE henge_http)
+  set(unused_source runtime/monitoring_left_out.cpp)
+else()
+  set(unused_source runtime/monitoring.cpp)
+endif()
+set_source_files_properties(${unused_source} PROPERTIES HEADER_FILE_ONLY ON)
 
 # The public library: the typed operations, on a node or a client.
 henge_library(henge_api cluster/api cluster/api/client)

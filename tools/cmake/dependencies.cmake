@@ -1,20 +1,28 @@
 # The libraries that Henge links. The installed package finds them through this file too, and can
 # do without them, so those that are not found are only listed in henge_missing.
-set(henge_pkg_modules libxxhash rocksdb prometheus-cpp-core fmt openssl)  # For henge.pc.
+# Whoever includes it sets henge_with_http first.
+set(henge_pkg_modules libxxhash rocksdb fmt openssl)  # For henge.pc.
+set(henge_needed Threads PkgConfig xxhash rocksdb Boost OpenSSL fmt)
+if(henge_with_http)
+  list(APPEND henge_pkg_modules prometheus-cpp-core)
+  list(APPEND henge_needed prometheus)
+endif()
 
 find_package(Threads QUIET)
 find_package(PkgConfig QUIET)
 if(PkgConfig_FOUND)
   pkg_check_modules(xxhash QUIET IMPORTED_TARGET libxxhash)
   pkg_check_modules(rocksdb QUIET IMPORTED_TARGET rocksdb)
-  pkg_check_modules(prometheus QUIET IMPORTED_TARGET prometheus-cpp-core)
+  if(henge_with_http)
+    pkg_check_modules(prometheus QUIET IMPORTED_TARGET prometheus-cpp-core)
+  endif()
   find_package(OpenSSL QUIET)  # Its module calls pkg-config.
 endif()
 find_package(Boost 1.81 QUIET CONFIG COMPONENTS json)
 find_package(fmt QUIET)
 
 set(henge_missing)
-foreach(henge_name Threads PkgConfig xxhash rocksdb prometheus Boost OpenSSL fmt)
+foreach(henge_name IN LISTS henge_needed)
   if(NOT ${henge_name}_FOUND)
     list(APPEND henge_missing ${henge_name})
   endif()

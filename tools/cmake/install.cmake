@@ -24,7 +24,8 @@ install(EXPORT henge-placement NAMESPACE henge:: DESTINATION ${package_dir})
 install(EXPORT henge-targets NAMESPACE henge:: DESTINATION ${package_dir})
 
 write_basic_package_version_file(henge-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES tools/cmake/henge-config.cmake tools/cmake/dependencies.cmake
+configure_file(tools/cmake/henge-config.cmake package/henge-config.cmake @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/package/henge-config.cmake tools/cmake/dependencies.cmake
               ${PROJECT_BINARY_DIR}/henge-config-version.cmake
         DESTINATION ${package_dir})
 

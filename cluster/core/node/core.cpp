@@ -1,6 +1,7 @@
 #include "cluster/core/node/core.hpp"
 
 #include <algorithm>
+#include <deque>
 #include <set>
 
 #include "cluster/core/keyspace/partitioning.hpp"
@@ -60,6 +61,7 @@ struct Core::Parts {
   void log_new_warnings();
   bool peers_have_moved_on(Version version) const;
   bool may_depart() const;
+  void answer_oldest_fence(const Result<void>& result);
 
   Host& host;
   Logger log{host};
@@ -101,6 +103,8 @@ struct Core::Parts {
   Version departed_in;
   /// While stopping: the map in which it had nothing left to hand over.
   std::optional<Version> handed_over_in;
+  /// Each waits for a sync of its own, or for any that began later.
+  std::deque<Done> unsynced_fences;
   bool stopped = false;
 };
 
@@ -370,6 +374,13 @@ bool Core::Parts::may_depart() const {
   return router.idle() && services.idle() && peers_have_moved_on(departed_in);
 }
 
+void Core::Parts::answer_oldest_fence(const Result<void>& result) {
+  if (unsynced_fences.empty()) return;
+  const Done done = std::move(unsynced_fences.front());
+  unsynced_fences.pop_front();
+  done(result);
+}
+
 Core::Core(Config config, ClusterMap map, engine::Storage& storage, Host& host)
     : parts_(std::make_unique<Parts>(std::move(config), std::move(map), storage, host)) {}
 
@@ -496,6 +507,9 @@ void Core::stop() {
   parts_->router.stop();
   parts_->services.stop();
   parts_->proposer.stop();
+  while (!parts_->unsynced_fences.empty()) {
+    parts_->answer_oldest_fence(Error{Errc::uncertain, "this node is stopping"});
+  }
 }
 
 void Core::change(Edit edit, Done done) {
@@ -526,6 +540,7 @@ void Core::move_to_etcd(EtcdSettings etcd, Done done) {
 void Core::fence(Generation generation, Done done) {
   parts_->read_clocks();
   View& view = parts_->view;
+  if (parts_->stopped) return done(Error{Errc::closed, "this node is stopping"});
   if (!view.map.store.keeper) {
     return done(Error{Errc::refused, "etcd keeps the map: there is no keeper"});
   }
@@ -533,9 +548,10 @@ void Core::fence(Generation generation, Done done) {
     return done(Error{Errc::refused, view.map.store_name() + " can still change the map"});
   }
   view.fence = std::max(view.fence, generation);
-  LocalStore& store = parts_->store;
-  store.save(fence_note, net::encoded(view.fence), [&store, done = std::move(done)] {
-    done(store.failure() ? Result<void>(*store.failure()) : Result<void>{});
+  parts_->unsynced_fences.push_back(std::move(done));
+  parts_->store.save(fence_note, net::encoded(view.fence), [&parts = *parts_] {
+    const std::optional<Error>& failure = parts.store.failure();
+    parts.answer_oldest_fence(failure ? Result<void>(*failure) : Result<void>{});
   });
 }
 

@@ -19,6 +19,9 @@ constexpr Duration step = 40ms;
 constexpr Duration time_of_faults = 6s;
 constexpr Duration time_to_settle = 90s;
 constexpr Duration time_to_get_round_a_sickness = 15s;
+/// A node measures itself over a second, and goes by the result for the next. So it may step back
+/// this long after a fault has ended, although the cluster was settled in between.
+constexpr Duration age_of_measurements = 2200ms;
 
 enum class Trial { faults, changes_alone, sickness };
 
@@ -89,6 +92,8 @@ class Run {
       nemesis_.cure_last_copies();
       return scheduler_.now() > world_.disturbed_until && disaster_.over();
     });
+    const Duration judged_at = world_.disturbed_until + age_of_measurements;
+    scheduler_.run_for(std::max(judged_at - scheduler_.now(), Duration::zero()));
     conclude();
   }
 

@@ -150,6 +150,8 @@ class BlockingOperation final : public Operation {
   }
 
   void register_waits(Job& job) {
+    // The end of the last try must not undo the claim that a primary may now give this client.
+    services_.resolver.advance();
     stage_ = Stage::registering;
     renew_at_ = services_.view.now + renewal_interval;
     link_changes_ = services_.alarms.link_changes();

@@ -133,6 +133,7 @@ void Coordinator::lock_next() {
 }
 
 void Coordinator::run() {
+  stage_ = Stage::start;
   parts_.clear();
   if (!split_) {
     fetched_.emplace();
@@ -288,6 +289,8 @@ void Coordinator::retry(bool after_conflict) {
   if (after_conflict) ++counters.conflicts;
   stage_ = Stage::start;
   release();
+  // An abort ends the holder's leases, so it must go ahead of the next try's.
+  services_.resolver.advance();
   if (services_.view.now > deadline_ && tries_ >= min_tries) {
     ++counters.refused;
     return end_with("-TRYAGAIN the transaction did not get through in time\r\n");

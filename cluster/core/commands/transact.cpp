@@ -70,10 +70,8 @@ void transact(Call& call) {
       expected = holds(call.find(call.key(at)), call[at + 2]) && expected;
     if (call.is(at + 1, "get")) ++reads;
   }
-  if (!expected && call.keys().unread() == 0) {
-    call.keys().veto();
-    return call.reply().null_array();
-  }
+  // This is no veto, which would also stop the other commands of a MULTI or a script.
+  if (!expected && call.keys().unread() == 0) return call.reply().null_array();
   call.reply().array(reads);
   for (std::size_t at = first_operation; at < call.size() && call.has_room();
        at += arguments_per_operation) {

@@ -69,7 +69,8 @@ std::optional<std::string> Executor::refusal(Access access) const {
 }
 
 bool Executor::refuse(Access access, const PendingReply& reply_to) {
-  if (participant_.failure()) {
+  // A check is how a damaged copy is named, and needs no lock.
+  if (participant_.failure() && access != Access::check) {
     fail_to_read(reply_to, *participant_.failure());
     return true;
   }

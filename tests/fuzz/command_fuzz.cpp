@@ -6,6 +6,7 @@
 #include "cluster/core/commands/execute.hpp"
 #include "cluster/core/commands/scan_page.hpp"
 #include "cluster/core/commands/table.hpp"
+#include "cluster/core/keyspace/effects.hpp"
 #include "net/resp/replies.hpp"
 #include "tests/fuzz/fuzz.hpp"
 #include "tests/simulation/memory_storage.hpp"
@@ -15,12 +16,9 @@ namespace henge::test {
 void fuzz(std::string_view input) {
   constexpr Partition partition{};
   constexpr WallTime now(std::chrono::hours(1));
-  simulation::Disk disk;
-  disk.written.copies[partition].sealed = true;
-  simulation::MemoryStorage storage(disk, {});
+  simulation::MemoryRecords records;
   cluster::KeyspaceScratch keyspace_scratch;
-  simulation::Disk twin_disk = disk;
-  simulation::MemoryStorage twin_storage(twin_disk, {});
+  simulation::MemoryRecords twin_records;
   cluster::KeyspaceScratch twin_scratch;
 
   const std::vector<std::string_view> scan{cluster::commands::scan_page_command, input};
@@ -36,21 +34,26 @@ void fuzz(std::string_view input) {
       const std::size_t size = take_byte(input) % 32;
       input.remove_prefix(arguments.emplace_back(input.substr(0, size)).size());
     }
-    std::string effects;
+    const simulation::MemoryRecords before = records;
     std::string reply;
-    cluster::Keyspace keys(storage, partition, now, keyspace_scratch, &effects);
+    cluster::Keyspace keys(records, now, keyspace_scratch);
     const cluster::Request request{.access = row.access, .arguments = arguments};
     net::RespBuilder as_resp(reply, false);
     cluster::execute(request, keys, as_resp);
 
     net::Reply value;
-    cluster::Keyspace twin_keys(twin_storage, partition, now, twin_scratch, nullptr);
+    cluster::Keyspace twin_keys(twin_records, now, twin_scratch);
     net::ValueBuilder as_value(value);
     cluster::execute(request, twin_keys, as_value);
+    // Such a failure replaces the reply.
+    if (keys.failure()) break;
     require(as_value.depth() == 0 && net::parse_reply(reply) == value);
-    require(changes_data(row.access) || !keys.changed());
-    require(cluster::apply_effects(storage, partition, effects));
+    require(records == twin_records && (changes_data(row.access) || records == before));
   }
+
+  simulation::Disk disk;
+  disk.written.copies[partition].sealed = true;
+  simulation::MemoryStorage storage(disk, {});
   static_cast<void>(cluster::apply_effects(storage, partition, input));
 }
 

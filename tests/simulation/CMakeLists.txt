@@ -1,5 +1,5 @@
 henge_library(henge_simulation tests/simulation)
-target_link_libraries(henge_simulation PUBLIC henge_core)
+target_link_libraries(henge_simulation PUBLIC henge_core henge_history)
 henge_precompile(henge_simulation <random>)
 
 # The program's main() is in the library, so a source given here replaces its twin in henge_core.
@@ -82,6 +82,16 @@ henge_mutant(sync_before_a_vote cluster/core/node/keeper.cpp
   "store_.storage().put_note(vote_note, net::encoded(paxos_.vote())); respond();")
 henge_mutant(distrust_of_a_keeper_with_a_damaged_log cluster/core/node/voting_right.cpp
   "(!lost_notes_ || view_.map.has_sole_keeper())" "true" 984)
+henge_mutant(validation_of_a_writer cluster/core/replication/executor_requests.cpp
+  "step.reads && !participant_.unchanged(*step.reads, step.holder)" "false")
+henge_mutant(validation_of_a_reader cluster/core/services/queries.cpp
+  "validation == nullptr || is_valid(*validation)" "true")
+henge_mutant(locking_of_an_intent cluster/core/replication/participant.cpp "locks_.pin(intent.keys);" "")
+henge_mutant(durable_abort cluster/core/replication/participant.cpp "intents_.rule_out(id);" "")
+henge_mutant(storing_of_an_abort cluster/core/replication/intents.cpp
+  "marks_.ruled_out = id.stamp;\n  write_marks();" "marks_.ruled_out = id.stamp;")
+henge_mutant(wait_for_intents_before_a_snapshot cluster/core/replication/executor_requests.cpp
+  "step.kind == Kind::freeze && participant_.has_intents()" "false")
 
 # The search of interleavings must find the faults of the voting logic too.
 foreach(name promise_check taking_over_of_an_accepted_map)

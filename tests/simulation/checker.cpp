@@ -27,6 +27,8 @@ struct Part {
   std::vector<const Action*> actions;
   /// If its outcome is unknown: the last step that writes a value as it would.
   std::size_t last_write = 0;
+  /// It was acknowledged, and no loss can have taken this part from it.
+  bool done = false;
 };
 
 /// A request that may be behind a step. The likeliest sort first.
@@ -60,13 +62,29 @@ std::string describe(const Request& request) {
                      in_seconds(request.began), end);
 }
 
+/// A transaction may lack its part in a partition only if an intent there came to nothing, and one
+/// of its partitions has since had a loss: the decision may have gone with that.
+bool may_be_torn(const Request& request, Partition partition, std::span<const Course> courses) {
+  const auto has_lost = [&](const Action& action) {
+    const std::vector<Duration>& losses = courses[raw(action.partition)].losses;
+    return !losses.empty() && losses.back() >= request.began;
+  };
+  const auto is_elsewhere = [&](const Action& action) { return action.partition != partition; };
+  const auto is_within = [&](Duration time) {
+    return request.began <= time && time <= request.ended;
+  };
+  return request.kind == Kind::atomic && std::ranges::any_of(request.actions, has_lost) &&
+         std::ranges::any_of(request.actions, is_elsewhere) &&
+         std::ranges::any_of(courses[raw(partition)].unapplied, is_within);
+}
+
 class PartitionChecker {
  public:
   PartitionChecker(const Requests& requests, Partition partition, const Timeline& timeline,
-                   std::uint32_t min_replicas)
+                   std::span<const Course> courses, std::uint32_t min_replicas)
       : timeline_(timeline),
         min_replicas_(min_replicas),
-        steps_(timeline.steps()),
+        steps_(courses[raw(partition)].steps),
         mid_request_(steps_.size()) {
     for (const Request& request : requests) {
       Part part{&request};
@@ -74,7 +92,9 @@ class PartitionChecker {
         if (action.partition == partition) part.actions.push_back(&action);
       }
       if (part.actions.empty() || request.kind == Kind::count) continue;
-      if (request.outcome == Outcome::unknown) part.last_write = last_write_like(part);
+      part.done = request.done() && !may_be_torn(request, partition, courses);
+      if (!part.done && request.outcome != Outcome::refused)
+        part.last_write = last_write_like(part);
       connections_.resize(std::max(connections_.size(), request.connection + 1));
       (request.outcome == Outcome::refused ? refused_ : connections_[request.connection])
           .push_back(std::move(part));
@@ -101,7 +121,7 @@ class PartitionChecker {
       const std::vector<Part>& parts = connections_[connection];
       std::size_t over = progress[connection].next;
       for (std::size_t n = over; n < parts.size() && parts[n].request->ended < time; ++n) {
-        if (parts[n].request->done()) over = n + 1;
+        if (parts[n].done) over = n + 1;
       }
       if (!pass_over(parts, over, at, progress[connection])) return false;
     }
@@ -125,7 +145,7 @@ class PartitionChecker {
       for (std::size_t n = progress[connection].next;
            n < parts.size() && parts[n].request->began <= steps_[at].time; ++n) {
         const Request& request = *parts[n].request;
-        found.push_back({rules_out_write, !request.done(), request.ended, connection, n});
+        found.push_back({rules_out_write, !parts[n].done, request.ended, connection, n});
         rules_out_write = rules_out_write || parts[n].last_write > at;
       }
     }
@@ -180,11 +200,11 @@ class PartitionChecker {
     }
     const auto changes = changes_of(request, part.actions, {at - 1, steps_[at].time});
     if (!changes || at + changes->size() > steps_.size()) return 0;
-    const bool same =
-        std::ranges::equal(*changes, std::span(steps_).subspan(at, changes->size()),
-                           [&](const Change& change, const Step& step) {
-                             return step.change == change && step.time == steps_[at].time;
-                           });
+    const bool same = std::ranges::all_of(*changes, [&](const Change& change) {
+      return std::ranges::any_of(
+          std::span(steps_).subspan(at, changes->size()),
+          [&](const Step& step) { return step.change == change && step.time == steps_[at].time; });
+    });
     return same ? changes->size() : 0;
   }
 
@@ -211,8 +231,7 @@ class PartitionChecker {
                  Progress& progress) {
     for (; progress.next < until; ++progress.next) {
       const Part& part = parts[progress.next];
-      const auto point =
-          part.request->done() ? place(part, progress.point, at - 1) : progress.point;
+      const auto point = part.done ? place(part, progress.point, at - 1) : progress.point;
       if (!point) {
         note(at, misplaced(part, progress.point));
         return false;
@@ -270,7 +289,7 @@ class PartitionChecker {
           run(*action, steps_[point.step].state, wall_time_at(point.time), changes);
       if (request.done() && reply != action->reply) return std::nullopt;
     }
-    return changes;
+    return net_changes(changes, steps_[point.step].state, wall_time_at(point.time));
   }
 
   // Saying what is wrong: the first obstacle that was met at the furthest step.
@@ -311,7 +330,7 @@ class PartitionChecker {
 
   const Timeline& timeline_;
   std::uint32_t min_replicas_;
-  std::vector<Step> steps_;
+  const std::vector<Step>& steps_;
   /// Whether the next step is the same request's, so that nothing may come in between.
   std::vector<std::uint8_t> mid_request_;
   std::vector<std::vector<Part>> connections_;
@@ -340,13 +359,27 @@ void check_count(const Request& request, const std::vector<PartitionChecker>& pa
 
 }  // namespace
 
+std::vector<Course> courses_of(std::span<const Timeline> timelines) {
+  std::vector<Course> courses;
+  for (const Timeline& timeline : timelines) {
+    try {
+      courses.push_back(timeline.course());
+    } catch (const Violation& violation) {
+      fail("partition {}: {}", courses.size(), violation.what());
+    }
+  }
+  return courses;
+}
+
 void check_requests(const Requests& requests, std::span<const Timeline> timelines,
                     std::uint32_t min_replicas) {
+  const std::vector<Course> courses = courses_of(timelines);
   std::vector<PartitionChecker> partitions;
   partitions.reserve(timelines.size());
   for (std::uint32_t number = 0; number < timelines.size(); ++number) {
     try {
-      partitions.emplace_back(requests, Partition{number}, timelines[number], min_replicas).check();
+      partitions.emplace_back(requests, Partition{number}, timelines[number], courses, min_replicas)
+          .check();
     } catch (const Violation& violation) {
       fail("partition {}: {}", number, violation.what());
     }

@@ -32,12 +32,6 @@ void take_whole(Request& request) {
 
 void take_nothing(Request& /*request*/) {}
 
-Connection::Handler expecting(const char* text) {
-  return [text](const std::optional<Reply>& reply) {
-    if (reply && reply->text != text) fail("{} came in place of {}", to_string(*reply), text);
-  };
-}
-
 }  // namespace
 
 Clients::Clients(World& world) : world_(world), scheduler_(world.scheduler) {
@@ -178,7 +172,10 @@ void Clients::send_mset(Client& client, const Key& key) {
 }
 
 void Clients::send_multi(Client& client, const Key& key) {
-  const bool one_partition = client.watch != nullptr || scheduler_.one_in(2);
+  const bool may_span =
+      client.watch == nullptr ||
+      client.connection->machine().core()->map().level >= cluster::transaction_level;
+  const bool one_partition = !may_span || scheduler_.one_in(2);
   std::vector<Action> actions{action(Kind::append, key)};
   for (std::uint32_t more = 1 + scheduler_.below(2); more > 0; --more) {
     const Action extra = any_action(one_partition ? any_key_in(key.partition) : any_key());
@@ -218,7 +215,7 @@ void Clients::send_dbsize(Client& client, const Key& /*key*/) {
 }
 
 void Clients::send_flush(Client& client, const Key& /*key*/) {
-  send(client, {"FLUSHALL"},
+  send(client, {spares_other_databases_ ? "FLUSHDB" : "FLUSHALL"},
        {.kind = Request::Kind::flush, .actions = presence_of_keys(0, end_of_scan, {})},
        take_nothing);
 }
@@ -253,8 +250,8 @@ Request& Clients::send(Client& client, const Command& command, Request request,
   sent.text += to_string(command);
   sent.connection = client.number;
   sent.began = scheduler_.now();
-  scheduler_.trace("connection {} to {} sends {}", client.number, client.connection->server(),
-                   sent.text);
+  scheduler_.trace("connection {} to {} sends {}", client.number,
+                   client.connection->machine().name(), sent.text);
   ++unanswered_;
   client.connection->send(command,
                           [this, &sent, name = command[0],
@@ -285,10 +282,7 @@ void Clients::record(Request& request, std::string_view name, const std::optiona
   const std::string_view error = reply->text;
   world_.tally.count("commands failed", error.substr(0, error.find(' ')));
   if (error.starts_with("UNCERTAIN")) return;
-  // An only copy that is damaged gives an error for what it cannot read.
-  if (!error.starts_with("TRYAGAIN") && !(world_.had_damage && error.ends_with("is damaged"))) {
-    fail("`{}` failed with {}", request.text, error);
-  }
+  if (!world_.may_refuse_with(error)) fail("`{}` failed with {}", request.text, error);
   request.outcome = Outcome::refused;
 }
 

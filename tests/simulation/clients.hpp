@@ -24,6 +24,7 @@ class Clients {
   /// show how a node with a wrong clock is some milliseconds off the time that it takes from
   /// others.
   void keep_keys_alive();
+  void spare_other_databases() { spares_other_databases_ = true; }
   bool idle() const { return unanswered_ == 0; }
 
   const Requests& requests() const { return requests_; }
@@ -79,6 +80,7 @@ class Clients {
   /// The commands of this run.
   std::vector<Action::Kind> kinds_;
   std::vector<Sender> senders_;
+  bool spares_other_databases_ = false;
 
   std::map<std::pair<MemberId, std::uint32_t>, Client> clients_;
   std::size_t connections_ = 0;

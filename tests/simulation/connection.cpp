@@ -15,10 +15,6 @@ Connection::Connection(Scheduler& scheduler, Machine& machine, cluster::Sessions
   session_ = std::make_unique<cluster::Session>(*machine.core(), sessions, driver, "client:1");
 }
 
-const std::string& Connection::server() const {
-  return machine_.name();
-}
-
 void Connection::send(const Command& command, Handler handler) {
   if (unsent_.empty()) transmit();
   const std::vector<std::string_view> arguments(command.begin(), command.end());
@@ -38,7 +34,12 @@ void Connection::transmit() {
 }
 
 void Connection::feed() {
-  if (!open_) return session_->resume();
+  if (!session_) return;
+  if (!open_) {
+    session_->resume();
+    if (session_->idle()) session_.reset();
+    return;
+  }
   session_->run(reader_);
   while (reader_.empty() && !arrived_.empty()) {
     const std::span<char> space = reader_.space();
@@ -64,6 +65,10 @@ void Connection::collect() {
     for (std::string_view rest = output_; !rest.empty();) {
       const std::optional<net::Reply> reply = net::parse_reply(net::take_reply(rest).value_or(""));
       require(reply.has_value(), "a reply was malformed");
+      if (on_message && !reply->elements.empty() && reply->elements[0].text.ends_with("message")) {
+        on_message(*reply);
+        continue;
+      }
       require(!handlers_.empty(), "a command was answered twice");
       const Handler handler = std::move(handlers_.front());
       handlers_.pop_front();
@@ -76,6 +81,7 @@ void Connection::hang_up() {
   if (!open_) return;
   open_ = false;
   session_->close();
+  resume_needed();
   for (const Handler& handler : std::exchange(handlers_, {})) handler(std::nullopt);
 }
 
@@ -84,6 +90,12 @@ void Connection::end() {
   hang_up();
   require(session_->idle(), "a stopped node left a command unanswered");
   session_.reset();
+}
+
+Connection::Handler expecting(const char* text) {
+  return [text](const std::optional<net::Reply>& reply) {
+    if (reply && reply->text != text) fail("{} came in place of {}", to_string(*reply), text);
+  };
 }
 
 }  // namespace henge::simulation

@@ -19,7 +19,7 @@ class Connection final : private cluster::SessionDriver {
   Connection(Scheduler& scheduler, Machine& machine, cluster::Sessions& sessions);
 
   bool is_open() const { return open_; }
-  const std::string& server() const;
+  Machine& machine() const { return machine_; }
   std::size_t unanswered() const { return handlers_.size(); }
   /// Commands that are sent at one time arrive as a pipeline. The connection is open.
   void send(const Command& command, Handler handler);
@@ -27,6 +27,9 @@ class Connection final : private cluster::SessionDriver {
   void hang_up();
   /// The machine has crashed, and its core has been stopped.
   void end();
+
+  /// Takes the messages of a subscriber.
+  std::function<void(const net::Reply&)> on_message;
 
  private:
   void output_ready() override;
@@ -46,5 +49,8 @@ class Connection final : private cluster::SessionDriver {
   std::string output_;
   std::deque<Handler> handlers_;
 };
+
+/// For a command that has only one right reply.
+Connection::Handler expecting(const char* text);
 
 }  // namespace henge::simulation

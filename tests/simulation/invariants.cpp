@@ -2,6 +2,9 @@
 
 #include <algorithm>
 
+#include "cluster/core/keyspace/collection.hpp"
+#include "cluster/core/keyspace/partitioning.hpp"
+
 namespace henge::simulation {
 namespace {
 
@@ -16,6 +19,38 @@ void require_secondaries_follow(World& world, Machine& primary, Partition partit
     require(follows, "a secondary has a write that its serving primary lacks");
     require(copy->position != original.position || copy->records == original.records,
             "two in-sync copies differ at one position");
+  }
+}
+
+const char* leftover_in(const StoredCopy& copy) {
+  using engine::RecordType;
+  std::uint64_t nodes = 0;
+  std::uint64_t nodes_in_use = 0;
+  std::size_t anchors = 0;
+  std::size_t anchors_in_use = 0;
+  for (const auto& [name, stored] : copy.records.all()) {
+    const RecordType type = engine::type_of(stored);
+    if (type == RecordType::intent) return "an intent";
+    if (type == RecordType::decision) return "a decision";
+    if (type == RecordType::node) ++nodes;
+    if (type == RecordType::anchor) ++anchors;
+    if (!engine::is_collection(type)) continue;
+    const cluster::Header header = cluster::decode_header(*engine::decode_record(stored)).value();
+    nodes_in_use += header.nodes;
+    if (header.nodes > 0) ++anchors_in_use;
+  }
+  require(nodes >= nodes_in_use && anchors >= anchors_in_use, "a collection has lost a record");
+  return nodes > nodes_in_use || anchors > anchors_in_use ? "part of a deleted collection"
+                                                          : nullptr;
+}
+
+/// A primary answers a read between turns only while it has no lock of any kind.
+bool is_unlocked(const cluster::Core& primary, Partition partition) {
+  const cluster::Partitioning partitions(primary.map().settings.partitions);
+  for (int number = 0;; ++number) {
+    const std::string key = fmt::format("absent{}", number);
+    std::optional<std::string_view> value;
+    if (cluster::partition_of(key, partitions) == partition) return primary.peek(key, value);
   }
 }
 
@@ -41,6 +76,20 @@ void require_enough_copies_if_settled(Machine& machine) {
   });
   require(!too_few || !machine.core()->status().settled,
           "a cluster is settled with fewer copies than min-replicas");
+}
+
+std::optional<std::string> find_leftover(World& world) {
+  const ClusterMap map = world.newest_map();
+  for (std::uint32_t number = 0; number < map.partitions.size(); ++number) {
+    const Partition partition{number};
+    Machine& primary = world.machine(map[partition].primary);
+    const StoredCopy* copy = primary.disk().find(partition);
+    const char* found = copy != nullptr ? leftover_in(*copy) : nullptr;
+    if (found == nullptr && (primary.core() == nullptr || !is_unlocked(*primary.core(), partition)))
+      found = "a lock";
+    if (found != nullptr) return fmt::format("{} was left in partition {}", found, number);
+  }
+  return std::nullopt;
 }
 
 void require_equal_copies(World& world) {

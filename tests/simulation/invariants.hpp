@@ -11,6 +11,10 @@ void require_one_primary(World& world);
 /// At any time: a node that finds the cluster settled knows of enough copies to take writes.
 void require_enough_copies_if_settled(Machine& machine);
 
+/// Once settled: what transactions and deleted collections have left behind, which must soon be
+/// nothing.
+std::optional<std::string> find_leftover(World& world);
+
 /// Once settled: each member has exactly the copies that the map gives it, and they are equal.
 void require_equal_copies(World& world);
 

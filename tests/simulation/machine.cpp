@@ -8,6 +8,8 @@ namespace {
 
 constexpr Duration disk_latency = 5ms;
 constexpr Duration transfer_latency = 60ms;
+/// A larger copy takes no longer to send, or the slowest transfers would outlast a run.
+constexpr std::size_t max_timed_bytes = 200;
 constexpr Duration time_to_stop = 3s;
 /// In thousandths. Two clocks then differ by less than the tenth that a lease allows for.
 constexpr int max_drift = 40;
@@ -279,8 +281,10 @@ void Machine::fetch(MemberId source, Partition partition,
     Machine& sender = world_.machine(source);
     const Result<StoredCopy> exported = sender.export_copy(partition);
     if (!exported) return done(exported.error());
-    const Duration length = scheduler.latency(transfer_latency) +
-                            static_cast<std::int64_t>(exported->bytes()) * world_.time_per_byte;
+    const Duration length =
+        scheduler.latency(transfer_latency) +
+        static_cast<std::int64_t>(std::min(exported->bytes(), max_timed_bytes)) *
+            world_.time_per_byte;
     handle_after(length, [=, this, &scheduler, &sender, run = sender.incarnation_] {
       // If the sender has stopped, its last bytes may or may not have got out.
       const bool sender_stopped = !sender.core_ || sender.incarnation_ != run;

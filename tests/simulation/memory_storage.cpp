@@ -31,7 +31,7 @@ class MemorySpool final : public engine::Spool {
 
 std::size_t StoredCopy::bytes() const {
   std::size_t sum = 0;
-  for (const auto& [key, record] : records) sum += key.size() + record.size();
+  for (const auto& [name, record] : records.all()) sum += name.second.size() + record.size();
   return sum;
 }
 
@@ -88,23 +88,25 @@ void MemoryStorage::load(Partition partition, engine::Key key, std::weak_ptr<con
 
 Result<std::optional<std::string_view>> MemoryStorage::get(Partition partition, engine::Key key) {
   if (observer_ != nullptr) observer_->on_read(partition, current(partition));
-  const auto& records = current(partition).records;
   if (disk_.find(partition)->damaged_block == key.hash % 2) {
     report_damage(partition, "a read");
     return damage();
   }
-  const auto found = records.find(key.bytes);
-  return found == records.end() ? std::nullopt : std::optional<std::string_view>(found->second);
+  const std::string_view record = current(partition).records.find(key);
+  return record.empty() ? std::nullopt : std::optional(record);
+}
+
+std::optional<std::string_view> MemoryStorage::peek(Partition partition, engine::Key key) const {
+  return current(partition).records.find(key);
 }
 
 void MemoryStorage::put(Partition partition, engine::Key key, std::string_view record) {
-  if (observer_ != nullptr) observer_->on_write(partition, current(partition), key.bytes, record);
-  staged(partition).records[std::string(key.bytes)] = record;
+  if (observer_ != nullptr) observer_->on_write(partition, current(partition), key, record);
+  staged(partition).records.put(key, record);
 }
 
 void MemoryStorage::erase(Partition partition, engine::Key key) {
-  if (observer_ != nullptr) observer_->on_write(partition, current(partition), key.bytes, {});
-  staged(partition).records.erase(std::string(key.bytes));
+  put(partition, key, {});
 }
 
 void MemoryStorage::set_position(Partition partition, Position position) {
@@ -131,7 +133,7 @@ Result<void> MemoryStorage::commit() {
     written_in_turn_ = written_since_measured_ = true;
   for (auto& [partition, copy] : staged_.copies) {
     StoredCopy& written = disk_.written.copies.at(partition);
-    written.records = std::move(copy.records);
+    written.records = copy.records;
     written.position = copy.position;
     written.mark = copy.mark;
   }
@@ -204,12 +206,26 @@ void MemoryStorage::seal(Partition partition, Done<void> done) {
 void MemoryStorage::scan(Partition partition, std::uint64_t from, Visitor visit, Done<void> done) {
   if (observer_ != nullptr) observer_->on_read(partition, current(partition));
   if (!verify(partition, "a scan")) return later_([done = std::move(done)] { done(damage()); });
-  std::multimap<std::uint64_t, std::pair<std::string, std::string>> by_hash;
-  for (const auto& entry : disk_.written.copies.at(partition).records) {
-    by_hash.emplace(engine::Key::of(entry.first).hash, entry);
-  }
-  for (auto each = by_hash.lower_bound(from); each != by_hash.end(); ++each) {
-    if (!visit({each->second.first, each->first}, each->second.second)) break;
+  walk(disk_.find(partition)->records, from, visit, std::move(done));
+}
+
+void MemoryStorage::keep_snapshot(Partition partition, Position position) {
+  const StoredCopy& copy = disk_.written.copies.at(partition);
+  require(copy.position == position, "a snapshot was named after another position than its own");
+  snapshots_[{partition, position}] = copy.records;
+}
+
+void MemoryStorage::scan_snapshot(Partition partition, Position position, std::uint64_t from,
+                                  Visitor visit, Done<void> done) {
+  const auto found = snapshots_.find({partition, position});
+  if (found != snapshots_.end()) return walk(found->second, from, visit, std::move(done));
+  later_([done = std::move(done)] { done(Error{Errc::io, "the snapshot is gone"}); });
+}
+
+void MemoryStorage::walk(const MemoryRecords& records, std::uint64_t from, const Visitor& visit,
+                         Done<void> done) {
+  for (auto each = records.all().lower_bound({from, ""}); each != records.all().end(); ++each) {
+    if (!visit || !visit({each->first.second, each->first.first}, each->second)) break;
   }
   later_([done = std::move(done)] { done({}); });
 }
@@ -217,8 +233,8 @@ void MemoryStorage::scan(Partition partition, std::uint64_t from, Visitor visit,
 void MemoryStorage::digest(Partition partition, WallTime /*now*/, Done<std::uint64_t> done) {
   if (!verify(partition, "a check")) return later_([done = std::move(done)] { done(damage()); });
   std::uint64_t sum = disk_.find(partition)->differs ? 1 : 0;
-  for (const auto& [key, record] : disk_.written.copies.at(partition).records) {
-    sum += engine::Key::of(key + record).hash;
+  for (const auto& [name, record] : disk_.find(partition)->records.all()) {
+    sum += name.first ^ engine::Key::of(record).hash;
   }
   later_([sum, done = std::move(done)] { done(sum); });
 }

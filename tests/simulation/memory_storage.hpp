@@ -9,12 +9,13 @@
 #include <vector>
 
 #include "engine/storage.hpp"
+#include "tests/simulation/memory_records.hpp"
 #include "tests/simulation/scheduler.hpp"
 
 namespace henge::simulation {
 
 struct StoredCopy {
-  std::map<std::string, std::string, std::less<>> records;
+  MemoryRecords records;
   Position position;
   std::optional<Position> mark;
   bool sealed = false;
@@ -61,9 +62,9 @@ struct Disk {
 class StorageObserver {
  public:
   virtual void on_read(Partition partition, const StoredCopy& copy) = 0;
-  /// With no record, the key is erased.
-  virtual void on_write(Partition partition, const StoredCopy& copy, std::string_view key,
-                        std::optional<std::string_view> record) = 0;
+  /// With an empty record, the key is erased.
+  virtual void on_write(Partition partition, const StoredCopy& copy, engine::Key key,
+                        std::string_view record) = 0;
   virtual void on_position(Partition partition, Position position) = 0;
   virtual void on_drop(Partition partition, const StoredCopy& copy) = 0;
   virtual void on_damage_found(std::string_view finder) = 0;
@@ -87,6 +88,7 @@ class MemoryStorage final : public engine::Storage {
   void mark_for_export(Partition partition, Position position) override;
   void put_note(std::string_view name, std::string_view value) override;
   Result<std::optional<std::string>> get_note(std::string_view name) override;
+  std::optional<std::string_view> peek(Partition partition, engine::Key key) const override;
   Result<void> commit() override;
 
   void load(Partition partition, engine::Key key, std::weak_ptr<const void> wanted,
@@ -97,11 +99,9 @@ class MemoryStorage final : public engine::Storage {
   void seal(Partition partition, Done<void> done) override;
   void scan(Partition partition, std::uint64_t from, Visitor visit, Done<void> done) override;
   void forget_scans(Partition /*partition*/) override {}
-  void scan_snapshot(Partition /*partition*/, Position /*position*/,
-                     std::optional<std::uint64_t> /*from*/, Visitor /*visit*/,
-                     Done<void> /*done*/) override {
-    require(false, "the simulation takes no backups");
-  }
+  void keep_snapshot(Partition partition, Position position) override;
+  void scan_snapshot(Partition partition, Position position, std::uint64_t from, Visitor visit,
+                     Done<void> done) override;
   void digest(Partition partition, WallTime now, Done<std::uint64_t> done) override;
 
   Result<std::unique_ptr<engine::Spool>> make_spool() override;
@@ -126,6 +126,8 @@ class MemoryStorage final : public engine::Storage {
   const StoredCopy& current(Partition partition) const;
   StoredCopy& staged(Partition partition);
   void report_damage(Partition partition, std::string_view finder);
+  void walk(const MemoryRecords& records, std::uint64_t from, const Visitor& visit,
+            Done<void> done);
   void slowly(Partition partition, Task work, Done<void> done);
 
   Disk& disk_;
@@ -133,6 +135,7 @@ class MemoryStorage final : public engine::Storage {
   StorageObserver* observer_;
   /// Whole copies and notes that replace the written ones at the next commit.
   Image staged_;
+  std::map<std::pair<Partition, Position>, MemoryRecords> snapshots_;
   bool written_in_turn_ = false;
   bool written_since_measured_ = false;
   std::set<Partition> busy_;

@@ -79,6 +79,16 @@ Reply run(const Action& action, const State& state, WallTime now, std::vector<Ch
   return integer_reply(value ? 1 : 0);
 }
 
+std::vector<Change> net_changes(const std::vector<Change>& changes, const State& state,
+                                WallTime now) {
+  std::vector<Change> last;
+  for (const Change& change : changes) {
+    std::erase_if(last, [&](const Change& earlier) { return earlier.key == change.key; });
+    if (change.value || look_up(change.key, state, now, {})) last.push_back(change);
+  }
+  return last;
+}
+
 State without_expired(State state, WallTime now) {
   std::erase_if(state, [now](const auto& entry) { return entry.second.expired(now); });
   return state;

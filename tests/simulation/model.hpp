@@ -54,6 +54,10 @@ net::Reply integer_reply(std::int64_t number);
 net::Reply run(const Action& action, const State& state, WallTime now,
                std::vector<Change>& changes);
 
+/// What is stored of a request's changes to `state`: the last of each key's, if that shows.
+std::vector<Change> net_changes(const std::vector<Change>& changes, const State& state,
+                                WallTime now);
+
 State without_expired(State state, WallTime now);
 
 std::string to_string(const Command& command);

@@ -56,12 +56,48 @@ Nemesis::Nemesis(World& world) : world_(world), scheduler_(world.scheduler) {
   }));
 }
 
-void Nemesis::cause(const Fault& fault) {
-  Machine& machine = world_.any_machine();
-  if (!machine.belongs() || !(this->*fault.strike)(machine)) return;
+bool Nemesis::cause(const Fault& fault, Machine& machine) {
+  if (!machine.belongs() || !(this->*fault.strike)(machine)) return false;
   scheduler_.trace("fault: {}, at {}", fault.name, machine.name());
   world_.disturb({});
   world_.tally.count("faults", fault.name);
+  return true;
+}
+
+void Nemesis::aim_at_transactions() {
+  aimed_faults_left_ = 1 + scheduler_.below(4);
+  world_.on_step = [this](const TransactionStep& step) {
+    // A durable abort is rare, and matters only if the home forgets it.
+    const bool is_rare = step.kind == TransactionStep::Kind::rule_out;
+    if (!scheduler_.faulty || aimed_faults_left_ == 0 || !scheduler_.one_in(is_rare ? 2 : 12))
+      return;
+    --aimed_faults_left_;
+    follow_step(step);
+  };
+}
+
+void Nemesis::follow_step(const TransactionStep& step) {
+  // A clean stop moves the machine's partitions.
+  static constexpr auto faults = std::to_array<Fault>({{"kill", &Nemesis::kill},
+                                                       {"pause", &Nemesis::pause},
+                                                       {"clean stop", &Nemesis::stop_cleanly},
+                                                       {"power cut", &Nemesis::cut_power},
+                                                       {"stalled data", &Nemesis::stall_data},
+                                                       {"link reset", &Nemesis::reset_link}});
+  std::vector<std::pair<const char*, Machine*>> roles{
+      {"home", &world_.machine(step.primary.core()->map()[step.home].primary)}};
+  if (roles[0].second != &step.primary) roles.emplace_back("participant", &step.primary);
+  for (Machine& each : world_.machines) {
+    if (each.config.seed == step.id.coordinator) roles.emplace_back("coordinator", &each);
+  }
+  const auto role = scheduler_.one_of(roles);
+  const Fault& fault = scheduler_.one_of(faults);
+  scheduler_.after(scheduler_.up_to(scheduler_.one_in(2) ? 1ms : 10ms),
+                   [this, role, &fault, name = step.name()] {
+                     if (!scheduler_.faulty || !cause(fault, *role.second)) return;
+                     world_.tally.count("faults aimed at transactions",
+                                        fmt::format("of the {}, after {}", role.first, name));
+                   });
 }
 
 Duration Nemesis::fault_length() {

@@ -16,6 +16,9 @@ class Nemesis {
   // Whatever the kinds of this run: the faults that make the loss of a machine cost data.
   void cause_absence() { cause(absence); }
   void cause_power_cut() { cause(power_cut); }
+  /// From now on, some steps of transactions are followed at once by a fault of their coordinator,
+  /// their home, or the primary that has taken the step.
+  void aim_at_transactions();
   /// Nothing can mend a partition whose in-sync copies are all damaged. So their damage turns out
   /// to be of the kind that a restart cures. Says whether any damage is left.
   bool cure_last_copies();
@@ -32,7 +35,9 @@ class Nemesis {
   static const Fault absence;
   static const Fault power_cut;
 
-  void cause(const Fault& fault);
+  void cause(const Fault& fault) { cause(fault, world_.any_machine()); }
+  bool cause(const Fault& fault, Machine& machine);
+  void follow_step(const TransactionStep& step);
 
   bool kill(Machine& machine);
   bool kill_all(Machine& machine);
@@ -69,6 +74,7 @@ class Nemesis {
   World& world_;
   Scheduler& scheduler_;
   std::vector<Fault> faults_;
+  std::uint32_t aimed_faults_left_ = 0;
 };
 
 }  // namespace henge::simulation

@@ -22,7 +22,7 @@ bool in_first_protocol(const cluster::Message& message) {
     return replication->body.index() < first_replication_messages;
   }
   if (const auto* forward = std::get_if<cluster::Forward>(&message)) {
-    return forward->access <= cluster::Access::check;
+    return forward->access_and_database <= raw(cluster::Access::check);
   }
   return message.index() < first_messages;
 }

@@ -7,9 +7,12 @@
 #include "tests/simulation/clients.hpp"
 #include "tests/simulation/disaster.hpp"
 #include "tests/simulation/invariants.hpp"
+#include "tests/simulation/messages.hpp"
 #include "tests/simulation/nemesis.hpp"
 #include "tests/simulation/operator.hpp"
+#include "tests/simulation/queues.hpp"
 #include "tests/simulation/sickness.hpp"
+#include "tests/simulation/transactions.hpp"
 
 namespace henge::simulation {
 namespace {
@@ -72,6 +75,16 @@ cluster::Settings form_cluster(World& world, Trial trial) {
   return settings;
 }
 
+/// Null in some runs, in which FLUSHALL may then empty every database.
+std::unique_ptr<Workload> any_workload(World& world) {
+  const std::uint32_t choice = world.scheduler.below(12);
+  if (choice < 6) return std::make_unique<Transactions>(world);
+  // If not even the record that was just read is in memory, a blocked client never gets to sleep.
+  if (choice < 8 && world.reads_per_miss != 1) return std::make_unique<Queues>(world);
+  if (choice == 8) return std::make_unique<Messages>(world);
+  return nullptr;
+}
+
 class Run {
  public:
   Run(World& world, Trial trial)
@@ -81,7 +94,10 @@ class Run {
         clients_(world),
         nemesis_(world),
         operator_(world),
-        disaster_(world) {}
+        disaster_(world),
+        workload_(any_workload(world)) {
+    if (workload_) clients_.spare_other_databases();
+  }
 
   void with_faults() {
     if (!scheduler_.one_in(4)) settle(world_);
@@ -100,7 +116,7 @@ class Run {
   void without_faults() {
     settle(world_);
     for (int turn = 0; turn < 200; ++turn) {
-      clients_.send_pipeline();
+      send(8);
       if (scheduler_.one_in(20)) operator_.check_any_partition();
       if (scheduler_.one_in(25)) operator_.change_cluster();
       scheduler_.run_for(scheduler_.up_to(step / 4));
@@ -109,7 +125,8 @@ class Run {
     come_to_rest();
     restart_each_in_turn();
     conclude();
-    require(clients_.failures() == 0, "a client saw an error although nothing failed");
+    require(clients_.failures() == 0 && (!workload_ || workload_->failures() == 0),
+            "a client saw an error although nothing failed");
   }
 
   void with_sickness() {
@@ -128,6 +145,11 @@ class Run {
   }
 
  private:
+  /// One time in `rarity`, the workload sends in place of the clients.
+  void send(std::size_t rarity) {
+    workload_&& scheduler_.one_in(rarity) ? workload_->send() : clients_.send_pipeline();
+  }
+
   /// Where every partition can spare a copy, that costs the clients no more than a short wait.
   void restart_each_in_turn() {
     const ClusterMap map = world_.newest_map();
@@ -154,7 +176,7 @@ class Run {
 
   void serve_until(const std::function<bool()>& condition) {
     while (!condition()) {
-      clients_.send_pipeline();
+      send(16);
       scheduler_.run_for(scheduler_.up_to(2 * step));
       require_one_primary(world_);
     }
@@ -180,11 +202,13 @@ class Run {
     const Duration calm_at = scheduler_.now() + time_of_faults;
     if (scheduler_.one_in(3)) plan_disaster();
 
+    if (scheduler_.one_in(2)) nemesis_.aim_at_transactions();
+
     scheduler_.faulty = true;
     while (scheduler_.now() < calm_at) {
       // A fault is at its worst within milliseconds of a request or an operation.
       const bool fault_due = scheduler_.one_in(steps_per_fault);
-      if (fault_due || scheduler_.one_in(steps_per_pipeline)) clients_.send_pipeline();
+      if (fault_due || scheduler_.one_in(steps_per_pipeline)) send(steps_per_pipeline == 1 ? 4 : 2);
       if (scheduler_.one_in(30)) operator_.check_any_partition();
       if (scheduler_.one_in(fault_due ? 8 : 40) && disaster_.over()) operator_.change_cluster();
       if (fault_due) {
@@ -205,13 +229,21 @@ class Run {
     wait_until(world_, "the cluster did not settle", [&] {
       nemesis_.accept_damaged_logs();
       const bool at_rest = !nemesis_.cure_last_copies() && clients_.idle() && operator_.idle() &&
-                           world_.settled() &&
+                           (!workload_ || workload_->idle()) && world_.settled() &&
                            std::ranges::all_of(world_.machines, [](Machine& each) {
                              return each.core() == nullptr || each.core()->idle();
                            });
       looks = at_rest ? looks + 1 : 0;
       return looks > 2;
     });
+  }
+
+  void wait_for_leftovers() {
+    const Duration deadline = scheduler_.now() + time_to_settle;
+    while (const auto leftover = find_leftover(world_)) {
+      if (scheduler_.now() > deadline) throw Violation(*leftover);
+      scheduler_.run_for(100ms);
+    }
   }
 
   /// The cluster need not notice a full disk at all, but must not be settled while one stops
@@ -231,9 +263,11 @@ class Run {
       come_to_rest();
       require(!operator_.repair_copies(), "a copy still differs after its repair");
     }
+    wait_for_leftovers();
     if (scheduler_.one_in(16)) try_full_disk();
     require_equal_copies(world_);
     clients_.require_service();
+    if (workload_) workload_->conclude();
     check_requests(clients_.requests(), world_.timelines, settings_.min_replicas);
 
     const ClusterMap map = world_.newest_map();
@@ -251,6 +285,7 @@ class Run {
   Nemesis nemesis_;
   Operator operator_;
   Disaster disaster_;
+  std::unique_ptr<Workload> workload_;
 };
 
 }  // namespace

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <ranges>
 
+#include "tests/simulation/checker.hpp"
+
 namespace henge::simulation {
 namespace {
 
@@ -106,6 +108,21 @@ void World::note_chosen(Machine& machine, const ClusterMap& map) {
   if (!is_first) return;
   tally.count("maps by their keepers", std::to_string(map.keepers().size()));
   if (on_next_choice) std::exchange(on_next_choice, nullptr)(machine);
+}
+
+void World::note_step(const TransactionStep& step, Partition partition) {
+  scheduler.trace("{} stages {} of transaction {} in partition {}", step.primary.name(),
+                  step.name(), step.id.stamp, raw(partition));
+  tally.count("steps of transactions", step.name());
+  if (on_step) on_step(step);
+}
+
+std::optional<Duration> World::first_loss() const {
+  std::optional<Duration> first;
+  for (const Course& course : courses_of(timelines)) {
+    for (const Duration time : course.losses) first = std::min(time, first.value_or(time));
+  }
+  return first;
 }
 
 ClusterMap World::newest_map(Image Disk::* image) {

@@ -8,6 +8,7 @@
 #include "tests/simulation/network.hpp"
 #include "tests/simulation/tally.hpp"
 #include "tests/simulation/timeline.hpp"
+#include "tests/simulation/transaction_step.hpp"
 
 namespace henge::simulation {
 
@@ -34,6 +35,14 @@ struct World {
   ClusterMap newest_map(Image Disk::* image = &Disk::written);
   /// A machine has adopted the map. Throws Violation if another had that version.
   void note_chosen(Machine& machine, const ClusterMap& map);
+  void note_step(const TransactionStep& step, Partition partition);
+  /// When a partition first went on without some of its entries, as announced. Throws Violation.
+  std::optional<Duration> first_loss() const;
+  /// Whether a command that changed nothing may get this error.
+  bool may_refuse_with(std::string_view error) const {
+    // An only copy that is damaged gives an error for what it cannot read.
+    return error.starts_with("TRYAGAIN") || (had_damage && error.ends_with("is damaged"));
+  }
   /// Notes a fault that lasts for `length`.
   void disturb(Duration length) {
     disturbed_until = std::max(disturbed_until, scheduler.now() + length);
@@ -58,6 +67,8 @@ struct World {
 
   /// Runs once, as the next map is first known to be chosen, and before anyone is told.
   std::function<void(Machine& chooser)> on_next_choice;
+  /// It must not stop a machine.
+  std::function<void(const TransactionStep&)> on_step;
   /// When the last fault ends.
   Duration disturbed_until{};
   /// A command that may give a member up is under way.

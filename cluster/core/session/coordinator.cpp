@@ -47,7 +47,7 @@ Coordinator::~Coordinator() {
   if (stage_ == Stage::commit)
     services_.resolver.ask_home({id_, holder_, home_, std::exchange(engaged_, {})});
   release();
-  if (stage_ == Stage::pause) services_.alarms.close(seed_);
+  if (stage_ == Stage::pause || stage_ == Stage::next_turn) services_.alarms.close(seed_);
   --services_.coordinators;
 }
 
@@ -62,6 +62,9 @@ void Coordinator::advance(Answers answers, Job& job, std::string& reply) {
       [[fallthrough]];
     case Stage::start:
       return how_.may_be_local ? run_locally() : begin_try();
+    case Stage::next_turn:
+      services_.alarms.close(seed_);
+      return answers[0].starts_with('-') ? end_with(answers[0]) : run_fetched();
     case Stage::local_run:
       return end_with(answers[0]);
     case Stage::validation:
@@ -151,6 +154,9 @@ void Coordinator::run_fetched() {
   if (services_.view.now > deadline_ + services_.view.config.request_timeout) {
     return end_with("-TRYAGAIN the records of the transaction did not come in time\r\n");
   }
+  // A few bytes of script can take long, so a pipeline of them would hold up the whole node.
+  if (services_.shared.budgets.turn.exceeded() && commands::runs_script(command_, *request_))
+    return pause(Stage::next_turn);
   fetched_->run(services_, *request_, seed_);
   held_.set(client_, fetched_->bytes());
   const auto& shares = fetched_->shares();
@@ -304,8 +310,8 @@ void Coordinator::retry(bool after_conflict) {
   tries_the_same || !after_conflict ? pause() : begin_try();
 }
 
-void Coordinator::pause() {
-  stage_ = Stage::pause;
+void Coordinator::pause(Stage stage) {
+  stage_ = stage;
   services_.alarms.open(seed_);
   PendingReply answer = job_->await_any();
   answer.deadline = services_.view.now;

@@ -35,6 +35,7 @@ class Coordinator final : public Operation {
     local_run,
     warm_up,
     pause,
+    next_turn,
     lock,
     read,
     validation,
@@ -64,7 +65,8 @@ class Coordinator final : public Operation {
   /// Returns whether all have voted yes. If not, it has done what follows from that.
   bool take_votes(Answers answers);
   void retry(bool after_conflict);
-  void pause();
+  /// Until the next tick.
+  void pause(Stage stage = Stage::pause);
   void end_with(std::string_view reply);
   void release();
 

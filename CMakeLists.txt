@@ -5,6 +5,7 @@ project(henge VERSION 0.2.0 LANGUAGES CXX
 option(HENGE_TOOLS "Build the henge program; the tests need it" ${PROJECT_IS_TOP_LEVEL})
 option(HENGE_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(HENGE_HTTP "Build the HTTP port, which needs prometheus-cpp" ON)
+option(HENGE_LUA "Run Lua scripts; without it EVAL gets an error" ON)
 option(HENGE_WERROR "Treat compiler warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL)
@@ -22,6 +23,7 @@ endif()
 
 include(GNUInstallDirs)
 set(henge_with_http ${HENGE_HTTP})
+set(henge_with_lua ${HENGE_LUA})
 include(tools/cmake/dependencies.cmake)
 if(henge_missing)
   message(FATAL_ERROR "Henge needs ${henge_missing}. `tools/dev build` installs or lists them.")

@@ -19,6 +19,16 @@ henge_precompile(henge_runtime
   <condition_variable> <thread> <unordered_set> <utility> <boost/asio/io_context.hpp>
   <boost/asio/steady_timer.hpp> <boost/asio/use_awaitable.hpp> <boost/pfr/core.hpp>)
 
+# The engine of EVAL. It needs the build of Lua whose errors are C++ exceptions.
+if(HENGE_LUA)
+  henge_library(henge_scripting cluster/scripting)
+  target_link_libraries(henge_scripting PUBLIC henge_core PRIVATE PkgConfig::henge_lua OpenSSL::Crypto)
+  henge_precompile(henge_scripting)
+  target_link_libraries(henge_runtime PRIVATE henge_scripting)
+else()
+  target_compile_definitions(henge_runtime PRIVATE HENGE_WITHOUT_LUA)
+endif()
+
 # What the HTTP port serves.
 if(HENGE_HTTP)
   henge_library(henge_http cluster/runtime/http)

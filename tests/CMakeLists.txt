@@ -82,6 +82,14 @@ henge_process_test(redis_tests FOLDERS redis)
 target_compile_definitions(redis_tests PRIVATE
   HENGE_COMMANDS_MANUAL="${PROJECT_SOURCE_DIR}/docs/commands.md")
 
+if(HENGE_LUA)
+  henge_process_test(scripting_tests FOLDERS cluster/scripting)
+  target_sources(scripting_tests PRIVATE redis/fixture.cpp)
+  henge_process_test(application_tests FOLDERS applications)
+  set_source_files_properties(applications/python_test.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+    COMPILE_DEFINITIONS "HENGE_APPLICATIONS=\"${CMAKE_CURRENT_SOURCE_DIR}/applications\"")
+endif()
+
 add_subdirectory(simulation)
 add_subdirectory(fuzz)
 add_subdirectory(safety)

@@ -4,6 +4,7 @@
 
 #include "cluster/runtime/network.hpp"
 #include "cluster/runtime/option_checks.hpp"
+#include "cluster/scripting/lua_engine.hpp"
 
 namespace henge::runtime {
 namespace {
@@ -13,6 +14,7 @@ constexpr std::uint64_t log_share = 16;
 constexpr std::uint64_t queue_share = 16;
 constexpr std::chrono::seconds latency_interval{1};
 constexpr std::chrono::minutes time_to_mention_a_fault{10};
+constexpr std::chrono::minutes time_to_mention_a_script{1};
 /// A transfer that fails is tried again, and is worth a warning only if it keeps failing.
 constexpr std::chrono::seconds patience_with_transfers{3};
 constexpr int transfer_retry_timeouts = 5;
@@ -43,6 +45,15 @@ SystemHost::SystemHost(const NodeOptions& options, const LogQueue& log_queue)
     lasts ? shared_.troubles().set("own records", text)
           : shared_.troubles().note("storage", text, time_to_mention_a_fault);
   };
+#ifndef HENGE_WITHOUT_LUA
+  const auto note_stopped_script = [this](std::string_view text) {
+    log(LogLevel::warning, text);
+    shared_.troubles().note("scripts", std::string(text), time_to_mention_a_script);
+  };
+  scripts_ = scripting::make_lua_engine(
+      {.log = [this](LogLevel level, std::string_view line) { log(level, line); },
+       .stopped = note_stopped_script});
+#endif
   for (unsigned number = 0; number < options.threads; ++number) {
     workers_.push_back(std::make_unique<Worker>(shared_, config_, number));
   }

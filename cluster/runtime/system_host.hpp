@@ -56,6 +56,7 @@ class SystemHost final : private cluster::Host {
              std::function<void(Result<cluster::Import>)> done) override;
   std::vector<cluster::TransferProgress> transfers() override;
   void map_changed(const cluster::ClusterMap& map) override;
+  cluster::ScriptEngine* scripts() override { return scripts_.get(); }
 
   /// From any thread: runs the task in a later turn of the present core, or not at all.
   Directory::Post poster();
@@ -65,6 +66,8 @@ class SystemHost final : private cluster::Host {
   const NodeOptions& options_;
   const LogQueue& log_queue_;
   cluster::Config config_;
+  /// Null in a build without Lua. It outlives each core.
+  std::unique_ptr<cluster::ScriptEngine> scripts_;
   SharedCore shared_;
   Directory directory_;
   etcd::EtcdStore etcd_;

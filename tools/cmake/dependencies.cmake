@@ -1,6 +1,6 @@
 # The libraries that Henge links. The installed package finds them through this file too, and can
 # do without them, so those that are not found are only listed in henge_missing.
-# Whoever includes it sets henge_with_http first.
+# Whoever includes it sets henge_with_http and henge_with_lua first.
 set(henge_pkg_modules libxxhash rocksdb fmt openssl)  # For henge.pc.
 set(henge_needed Threads PkgConfig xxhash rocksdb Boost OpenSSL fmt)
 if(henge_with_http)
@@ -18,6 +18,15 @@ if(PkgConfig_FOUND)
   endif()
   find_package(OpenSSL QUIET)  # Its module calls pkg-config.
 endif()
+if(henge_with_lua AND PkgConfig_FOUND)
+  # The two modules' own .pc files would also link the C build of Lua, so they are found by name.
+  pkg_check_modules(henge_lua QUIET IMPORTED_TARGET lua5.1-c++)
+  find_library(henge_cjson lua5.1-cjson)
+  find_library(henge_bitop lua5.1-bitop)
+  if(henge_lua_FOUND AND henge_cjson AND henge_bitop)
+    target_link_libraries(PkgConfig::henge_lua INTERFACE ${henge_cjson} ${henge_bitop})
+  endif()
+endif()
 find_package(Boost 1.81 QUIET CONFIG COMPONENTS json)
 find_package(fmt QUIET)
 
@@ -27,4 +36,7 @@ foreach(henge_name IN LISTS henge_needed)
     list(APPEND henge_missing ${henge_name})
   endif()
 endforeach()
+if(henge_with_lua AND NOT (henge_lua_FOUND AND henge_cjson AND henge_bitop))
+  list(APPEND henge_missing "Lua 5.1 with cjson and bitop")
+endif()
 list(JOIN henge_missing ", " henge_missing)

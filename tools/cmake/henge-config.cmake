@@ -5,6 +5,7 @@ set(henge_placement_FOUND TRUE)
 
 if(NOT henge_FIND_COMPONENTS STREQUAL "placement")
   set(henge_with_http @HENGE_HTTP@)
+  set(henge_with_lua @HENGE_LUA@)
   include(${CMAKE_CURRENT_LIST_DIR}/dependencies.cmake)
   if(NOT henge_missing)
     include(${CMAKE_CURRENT_LIST_DIR}/henge-targets.cmake)

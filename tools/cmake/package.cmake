@@ -21,6 +21,9 @@ set(CPACK_DEBIAN_PACKAGE_DEPENDS "adduser, wamerican")  # The word list is what 
 # The static libraries need the Boost that they were built with.
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "pkg-config, librocksdb-dev, libxxhash-dev, libfmt-dev, libssl-dev, \
 libboost-json${Boost_VERSION_MAJOR}.${Boost_VERSION_MINOR}-dev, prometheus-cpp-dev")
+if(HENGE_LUA)
+  string(APPEND CPACK_DEBIAN_PACKAGE_SUGGESTS ", liblua5.1-0-dev, lua-cjson-dev, lua-bitop-dev")
+endif()
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA
   ${package_files}/conffiles ${package_files}/postinst ${package_files}/prerm)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)

@@ -31,8 +31,7 @@ void run_unkeyed(Call& call, std::uint8_t& database) {
   }
 }
 
-std::optional<std::string> refusal(const Call& script, const Command* command,
-                                   Arguments arguments) {
+std::optional<std::string> refusal(ScriptMode mode, const Command* command, Arguments arguments) {
   if (command == nullptr || command->scope == Scope::internal || command->is_subcommand()) {
     return "ERR Unknown Redis command called from script";
   }
@@ -41,7 +40,7 @@ std::optional<std::string> refusal(const Call& script, const Command* command,
                                    : "ERR Wrong number of args calling Redis command from script";
   }
   if (command->script) return std::string(not_allowed);
-  if (changes_data(command->access) && !changes_data(script.command().access)) {
+  if (changes_data(command->access) && mode.read_only) {
     return "ERR Write commands are not allowed from read-only scripts.";
   }
   return std::nullopt;
@@ -59,18 +58,15 @@ std::optional<std::size_t> count_keys(Call& call) {
 
 }  // namespace
 
-net::Reply call_nested(Call& script, Arguments arguments, std::uint8_t& database) {
-  net::Reply reply;
-  net::ValueBuilder builder(reply);
+void call_nested(Call& script, ScriptMode& mode, Arguments arguments, net::ReplyBuilder& reply) {
   const Command* command = find_command(arguments[0]);
-  if (const auto error = refusal(script, command, arguments)) {
-    builder.error(*error);
-    return reply;
-  }
-  const Request request{.access = command->access, .arguments = arguments, .database = database};
-  Call call(*command, request, script.keys(), builder);
-  command->scope == Scope::keys ? command->handler(call) : run_unkeyed(call, database);
-  return reply;
+  if (const auto error = refusal(mode, command, arguments)) return reply.error(*error);
+  const Request request{.access = command->access,
+                        .resp3 = reply.resp3(),
+                        .arguments = arguments,
+                        .database = mode.database};
+  Call call(*command, request, script.keys(), reply);
+  command->scope == Scope::keys ? command->handler(call) : run_unkeyed(call, mode.database);
 }
 
 void eval(Call& call) {

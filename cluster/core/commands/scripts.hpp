@@ -27,9 +27,13 @@ class ScriptEngine {
 
 namespace commands {
 
-/// Runs a command of a script, and gives its reply. `database` is the script's, which it may
-/// change.
-net::Reply call_nested(Call& script, Arguments arguments, std::uint8_t& database);
+struct ScriptMode {
+  std::uint8_t database = 0;  ///< SELECT changes it, for the rest of the script.
+  bool read_only = false;
+};
+
+/// Runs a command of a script. It must have at least its name.
+void call_nested(Call& script, ScriptMode& mode, Arguments arguments, net::ReplyBuilder& reply);
 
 }  // namespace commands
 }  // namespace henge::cluster

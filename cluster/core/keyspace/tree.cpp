@@ -79,34 +79,34 @@ std::uint64_t Tree::rank(std::string_view key) {
 
 /// Returns whether to go on.
 bool Tree::walk(std::string_view node, std::uint64_t first_rank, Walk& state) {
-  const std::vector<Entry> entries = entries_of(node);
   const std::uint8_t height = height_of(node);
-  const auto size_of = [&](const Entry& entry) { return height == 0 ? 1 : entry.child().size; };
-  std::uint64_t rank = first_rank;
-  if (state.reverse) {
-    for (const Entry& entry : entries) rank += size_of(entry);
-  }
-  for (std::size_t step = 0; step < entries.size(); ++step) {
-    const std::size_t at = state.reverse ? entries.size() - 1 - step : step;
-    const Entry& entry = entries[at];
-    const std::uint64_t size = state.by_rank ? size_of(entry) : 0;
-    const std::uint64_t start = state.reverse ? rank - size : rank;
-    rank = state.reverse ? start : start + size;
-    if (state.by_rank && (start >= state.end || start + size <= state.first)) continue;
-    if (height == 0) {
-      if (entry.key >= state.from && !state.visit(entry.key, entry.value)) return false;
-      continue;
-    }
-    if (!state.by_rank && at + 1 < entries.size() && entries[at + 1].key <= state.from) continue;
+  // Returns whether to go on. `start` is the rank of the entry's first element.
+  const auto enter = [&](const Entry& entry, std::uint64_t start) {
+    if (height == 0) return entry.key < state.from || state.visit(entry.key, entry.value);
+    if (Entry next = entry; !state.by_rank && next.advance(node) && next.key <= state.from)
+      return true;
     const std::uint64_t number = entry.child().number;
     if (height == 1 && state.enter_leaf && !state.enter_leaf(number)) return false;
     const auto child = read_child(number, height);
-    if (nodes_.keys().abandoned() || (!child && --state.misses_left == 0)) return false;
-    if (!child) continue;
+    if (nodes_.keys().abandoned()) return false;
+    if (!child) return --state.misses_left > 0;
     state.misses_left += height == 1 ? 2 : 0;
-    if (!walk(std::string(*child), start, state)) return false;
+    return walk(std::string(*child), start, state);
+  };
+  std::vector<std::pair<Entry, std::uint64_t>> put_off;
+  std::uint64_t rank = first_rank;
+  for (Entry entry; rank < state.end && entry.advance(node);) {
+    const std::uint64_t start = rank;
+    if (state.by_rank) rank += height == 0 ? 1 : entry.child().size;
+    if (state.by_rank && rank <= state.first) continue;
+    if (state.reverse) {
+      put_off.emplace_back(entry, start);
+    } else if (!enter(entry, start)) {
+      return false;
+    }
   }
-  return true;
+  return std::all_of(put_off.rbegin(), put_off.rend(),
+                     [&](const auto& each) { return enter(each.first, each.second); });
 }
 
 void Tree::visit_from(std::string_view from, const Visitor& visit) {

@@ -54,6 +54,8 @@ struct Tree::Edit {
   std::uint64_t rank = 0;  ///< Within the node that the edit has got to.
 
   bool found = false;
+  /// The elements under the node that it has just changed, if the tree counts them.
+  std::uint64_t size = 0;
   /// It is at that end of the whole tree, where more inserts are likely to follow.
   bool at_start = false;
   bool at_end = false;
@@ -107,13 +109,15 @@ bool Tree::edit_node(std::string& node, Edit& edit) {
   edit.at_start = edit.at_start && entry.begin == first_offset;
   edit.at_end = edit.at_end && entry.end == node.size();
 
-  const std::uint64_t number = entry.child().number;
+  const auto [number, size] = entry.child();
+  const std::uint64_t others = root_.size - size;
   const auto stored = read_child(number, height_of(node));
   if (!stored) return false;
   std::string child;
   child.reserve(stored->size() + edit.key.size() + edit.value.size() + 16);
   child = *stored;
   if (!edit_node(child, edit)) return false;
+  edit.size = root_.size - others;
   const std::string entries = store(child, number, entry.key, edit);
   if (std::string_view(node).substr(entry.begin, entry.end - entry.begin) == entries) return false;
   node.replace(entry.begin, entry.end - entry.begin, entries);
@@ -150,39 +154,42 @@ bool Tree::edit_leaf(std::string& node, Edit& edit) {
 /// Erases the elements of these ranks within the node.
 void Tree::cut(std::string& node, std::uint64_t first, std::uint64_t end) {
   const std::uint8_t height = height_of(node);
-  std::string rest(1, node.front());
-  std::uint64_t rank = 0;
-  for (Entry entry; entry.advance(node);) {
+  Entry entry;
+  std::optional<std::size_t> from;
+  std::string replacement;
+  for (std::uint64_t rank = 0; rank < end && entry.advance(node);) {
     const std::uint64_t start = rank;
-    rank += height == 0 ? 1 : entry.child().size;
-    const bool affected = start < end && rank > first;
-    if (affected && height == 0) {
+    const auto [number, size] = height == 0 ? Child{0, 1} : entry.child();
+    rank += size;
+    if (rank <= first) continue;
+    if (!from) from = entry.begin;
+    if (height == 0) {
       --root_.size;
       root_.bytes -= entry.key.size() + entry.value.size();
-    } else if (const auto stored =
-                   affected ? read_child(entry.child().number, height) : std::nullopt) {
+    } else if (const auto stored = read_child(number, height)) {
+      const std::uint64_t others = root_.size - size;
       std::string child(*stored);
       cut(child, first - std::min(first, start), end - start);
-      rest += store(child, entry.child().number, entry.key, {});
+      replacement += store(child, number, entry.key, {.size = root_.size - others});
     } else {
-      rest.append(node, entry.begin, entry.end - entry.begin);
+      replacement.append(node, entry.begin, entry.end - entry.begin);
     }
   }
-  node = std::move(rest);
+  if (from) node.replace(*from, entry.end - *from, replacement);
 }
 
 /// Frees, writes or splits a node that has changed. Gives the entries that its parent is to have.
 std::string Tree::store(std::string& node, std::uint64_t number, std::string_view low_key,
                         const Edit& edit) {
   std::string entries;
-  const auto write = [&](std::string_view key, std::uint64_t as, std::string_view bytes) {
-    nodes_.write(as, bytes);
-    append_entry(key, Child{as, counted_ ? count_elements(bytes) : 0}, entries);
+  const auto write = [&](std::string_view key, Child as, std::string_view bytes) {
+    nodes_.write(as.number, bytes);
+    append_entry(key, Child{as.number, counted_ ? as.size : 0}, entries);
   };
   if (node.size() == first_offset) {
     nodes_.free(number);
   } else if (!must_split(node)) {
-    write(low_key, number, node);
+    write(low_key, {number, edit.size}, node);
   } else {
     Entry lower;
     lower.advance(node);
@@ -193,9 +200,11 @@ std::string Tree::store(std::string& node, std::uint64_t number, std::string_vie
       lower = upper;
       upper = next;
     }
-    write(low_key, number, std::string_view(node).substr(0, upper.begin));
-    write(height_of(node) == 0 ? separator(lower.key, upper.key) : upper.key, nodes_.allocate(),
-          node.front() + node.substr(upper.begin));
+    const std::string_view kept = std::string_view(node).substr(0, upper.begin);
+    const std::uint64_t kept_size = count_elements(kept);
+    write(low_key, {number, kept_size}, kept);
+    write(height_of(node) == 0 ? separator(lower.key, upper.key) : upper.key,
+          {nodes_.allocate(), edit.size - kept_size}, node.front() + node.substr(upper.begin));
   }
   return entries;
 }
@@ -206,7 +215,9 @@ void Tree::fit_root(const Edit& edit) {
   if (root.size() == first_offset) root = Root().node;
   if (root.size() > max_node_bytes && (height_of(root) == 0 || must_split(root))) {
     const auto height = static_cast<char>(height_of(root) + 1);
-    root = height + store(root, nodes_.allocate(), {}, edit);
+    Edit of_root = edit;
+    of_root.size = root_.size;
+    root = height + store(root, nodes_.allocate(), {}, of_root);
     return;
   }
   for (Entry only; height_of(root) > 0 && only.advance(root) && only.end == root.size();

@@ -30,7 +30,26 @@ struct Entry {
   std::string_view value;
 
   /// Moves on to the next entry. False at the end, and if that is malformed.
-  bool advance(std::string_view node) {
+  [[gnu::always_inline]] bool advance(std::string_view node) {
+    // Most lengths take one byte, and these loops are most of a command's time.
+    if (end + 1 >= node.size()) return false;
+    const std::size_t key_size = static_cast<unsigned char>(node[end]);
+    const std::size_t middle = end + 1 + key_size;
+    if (key_size >= 0x80 || middle >= node.size()) return advance_far(node);
+    const std::size_t value_size = static_cast<unsigned char>(node[middle]);
+    if (value_size >= 0x80 || middle + value_size >= node.size()) return advance_far(node);
+    *this = {end,
+             middle + 1 + value_size,
+             {&node[end + 1], key_size},
+             {node.data() + middle + 1, value_size}};
+    return true;
+  }
+
+  /// No node has the number that a malformed one gives.
+  [[gnu::flatten]] Child child() const { return net::decoded<Child>(value).value_or(Child{}); }
+
+ private:
+  bool advance_far(std::string_view node) {
     net::Decoder decoder(node.substr(end));
     std::string_view next_key;
     std::string_view next_value;
@@ -38,9 +57,6 @@ struct Entry {
     *this = {end, node.size() - decoder.rest().size(), next_key, next_value};
     return true;
   }
-
-  /// No node has the number that a malformed one gives.
-  Child child() const { return net::decoded<Child>(value).value_or(Child{}); }
 };
 
 inline void append_entry(std::string_view key, std::string_view value, std::string& out) {

@@ -32,6 +32,7 @@ class SnapshotReader {
     http::NodeSnapshot snapshot{.commands = shared.sessions().commands(),
                                 .clients = shared.sessions().clients().size(),
                                 .latencies = shared.sessions().latencies(),
+                                .time_in_turns = shared.time_in_turns(),
                                 .dropped_log_lines = host_.log_queue().dropped(),
                                 .certificate_expiry = expiry_};
     if (core == nullptr) {

@@ -65,9 +65,18 @@ class SortedIterator final : InUseFlag, public MemTableRep::Iterator {
   SortedIterator(std::vector<Entry> entries, const MemTableRep::KeyComparator& compare,
                  std::atomic<bool>* flag)
       : InUseFlag(flag), entries_(std::move(entries)), compare_(compare), at_(entries_.size()) {
-    std::ranges::sort(entries_, [&](const Entry& one, const Entry& other) {
-      return one.hash != other.hash ? one.hash < other.hash : compare(one.bytes, other.bytes) < 0;
-    });
+    // Entries that share a hash are nearly always one key's versions, which go newest first.
+    std::ranges::reverse(entries_);
+    std::ranges::stable_sort(entries_, {}, &Entry::hash);
+    const auto before = [&](const Entry& one, const Entry& other) {
+      return compare(one.bytes, other.bytes) < 0;
+    };
+    for (auto first = entries_.begin(); first != entries_.end();) {
+      const auto end = std::find_if(first, entries_.end(),
+                                    [&](const Entry& entry) { return entry.hash != first->hash; });
+      if (!std::is_sorted(first, end, before)) std::sort(first, end, before);
+      first = end;
+    }
   }
 
   bool Valid() const override { return at_ < entries_.size(); }

@@ -73,6 +73,8 @@ void add_requests(const NodeSnapshot& snapshot, Families& out) {
     out.counter("henge_requests_failed_total", "Requests answered TRYAGAIN or UNCERTAIN.", count,
                 {{"error", error}});
   }
+  out.counter("henge_lock_held_seconds_total", "Time that the event loops held the node's lock.",
+              std::chrono::duration<double>(snapshot.time_in_turns).count());
   using enum Latencies::Kind;
   for (const auto& [name, kind] : {std::pair("read", read), {"write", write}, {"other", other}}) {
     out.histogram("henge_request_duration_seconds",

@@ -25,6 +25,7 @@ struct NodeSnapshot {
   cluster::Latencies latencies;
   engine::Statistics storage;
   cluster::TrafficHistory::Series history;
+  std::chrono::nanoseconds time_in_turns{};
   std::uint64_t dropped_log_lines = 0;
   std::int64_t certificate_expiry = 0;  ///< In seconds since 1970. 0 with no certificate.
   std::string store_trouble;            ///< Why the node cannot use etcd.

@@ -93,6 +93,8 @@ class SharedCore {
   /// Requires a core. Adds what peek() has answered to the counts of requests.
   void count_peeks();
   void set_password(std::string password);
+  /// The sum of the event loops' turns.
+  std::chrono::nanoseconds& time_in_turns() { return time_in_turns_; }
 
   /// If this fails the core halts, so no session is left to show a reply that is void.
   void flush();
@@ -135,6 +137,7 @@ class SharedCore {
   std::optional<cluster::Core> core_;
   std::optional<cluster::Sessions> sessions_;
   std::unordered_set<SessionOwner*> owners_;
+  std::chrono::nanoseconds time_in_turns_{};
   std::optional<Error> breakdown_;
   std::optional<Result<void>> ending_;
 };

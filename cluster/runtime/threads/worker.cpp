@@ -109,6 +109,7 @@ void Worker::take_turn() {
   {
     const Watchdog::Watch watch(watchdog_);
     const SharedCore::Turn turn(shared_, urgent_);
+    const auto began = std::chrono::steady_clock::now();
     awake_ = true;
     for (auto& connection : adopted_) {
       Connection* const key = connection.get();
@@ -127,6 +128,7 @@ void Worker::take_turn() {
     collect();
     awake_ = !output_pending_.empty() || !due_.empty();
     if (awake_) schedule();
+    shared_.time_in_turns() += std::chrono::steady_clock::now() - began;
   }
   transmit();
 }

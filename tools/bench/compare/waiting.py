@@ -6,11 +6,13 @@ import subprocess
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 from loads import MILLION, Load, fill
 from report import Experiment, Row
-from servers import BUILD, RELEASED, SLOW_READS, Server, Servers, output_of
+from servers import BUILD, RELEASED, SLOW_READS, Server, Servers, free_port, output_of
 
 MEMORY_MIB = 32
 KEYS = 10 * MEMORY_MIB * 2**20 // 116
@@ -137,4 +139,27 @@ def back_pressure() -> Iterator[Row]:
     yield Row("80 writers, a paused secondary, peak", "MiB", peak, 40 + 64, "the limit", 1)
 
 
-EXPERIMENTS: list[Experiment] = [disk_reads, embedded_threads, back_pressure]
+def serial_share() -> Iterator[Row]:
+    def seconds_locked() -> float:
+        with closing(HTTPConnection("127.0.0.1", port)) as link:
+            link.request("GET", "/metrics")
+            lines = link.getresponse().read().decode().splitlines()
+        return next(float(line.split()[1]) for line in lines if line.startswith("henge_lock_held"))
+
+    with Servers() as servers:
+        port = free_port()
+        server = servers.cluster(1, "--http", f"127.0.0.1:{port}")
+        for way, load in (("pipeline 32", Load(2 * MILLION)), ("no pipeline", Load(300_000, 1))):
+            for command in ("SET", "GET"):
+                server.wait_until_idle()
+                before = seconds_locked(), server.cpu_seconds()
+                load.run(server, command)
+                server.wait_until_idle()
+                locked, used = (
+                    (now - start) * MILLION / load.requests
+                    for now, start in zip((seconds_locked(), server.cpu_seconds()), before)
+                )
+                yield Row(f"{command}, {way}, under the lock", "µs", locked, used, "all its CPU")
+
+
+EXPERIMENTS: list[Experiment] = [disk_reads, embedded_threads, back_pressure, serial_share]

@@ -85,7 +85,7 @@ henge_mutant(distrust_of_a_keeper_with_a_damaged_log cluster/core/node/voting_ri
 henge_mutant(validation_of_a_writer cluster/core/replication/executor_requests.cpp
   "step.reads && !participant_.unchanged(*step.reads, step.holder)" "false")
 henge_mutant(validation_of_a_reader cluster/core/services/queries.cpp
-  "validation == nullptr || is_valid(*validation)" "true")
+  "is_valid(*validation)" "true")
 henge_mutant(locking_of_an_intent cluster/core/replication/participant.cpp "locks_.pin(intent.keys);" "")
 henge_mutant(durable_abort cluster/core/replication/participant.cpp "intents_.rule_out(id);" "")
 henge_mutant(storing_of_an_abort cluster/core/replication/intents.cpp

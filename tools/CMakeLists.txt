@@ -14,6 +14,7 @@ henge_defaults(henge_program)
 set_target_properties(henge_program PROPERTIES
   OUTPUT_NAME henge RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 target_compile_definitions(henge_program PRIVATE HENGE_VERSION="${PROJECT_VERSION}")
+target_link_options(henge_program PRIVATE LINKER:-z,relro,-z,now)
 # The sanitizers bring their own allocator.
 if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
   set(allocator PkgConfig::jemalloc)

@@ -35,9 +35,9 @@ void occupy_closed_streams() {
 
 /// In the order of --help.
 void add_subcommands(Subcommand program) {
-  for (const auto add :
-       {add_serve, add_key_commands, add_import, add_export, add_status, add_member_commands,
-        add_keeper, add_check, add_backup, add_restore, add_demo, add_bench, add_plan}) {
+  for (const auto add : {add_serve, add_key_commands, add_import, add_export, add_status,
+                         add_member_commands, add_keeper, add_check, add_backup, add_restore,
+                         add_demo, add_bench, add_plan, add_help_commands}) {
     add(program);
   }
 }

@@ -67,6 +67,9 @@ Result<net::Reply> NodeConnection::call(net::Arguments command, Clock::time_poin
 Result<cluster::ClusterMap> NodeConnection::map(Clock::time_point deadline) {
   const auto reply = call(std::to_array<std::string_view>({"HENGE", "MAP"}), deadline);
   if (reply) return cluster::decode_map(reply->text);
+  if (reply.error().message.find("unknown command") != std::string::npos) {
+    return named({Errc::refused, "this is a Redis or another such server, and not a Henge node"});
+  }
   return reply.error().code == Errc::unauthorized
              ? named({Errc::unauthorized, "a password is needed"})
              : reply.error();
@@ -98,8 +101,11 @@ Result<std::unique_ptr<NodeConnection>> Connector::dial(const std::string& addre
   }
   if (password_.empty()) return link;
   const auto admitted = link->call(std::to_array<std::string_view>({"AUTH", password_}), deadline);
-  if (!admitted) return admitted.error();
-  return link;
+  if (admitted) return link;
+  const Error& error = admitted.error();
+  if (error.code == Errc::unauthorized) return link->named({error.code, "the password is wrong"});
+  if (error.message.find("without any password") == std::string::npos) return error;
+  return link->named({error.code, "a password was given, but this server has none"});
 }
 
 }  // namespace henge::api

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cluster/core/peers/config.hpp"
+#include "engine/rocks/empty_directory.hpp"
 #include "engine/rocks/rocks_storage.hpp"
 
 namespace henge::runtime {
@@ -26,9 +27,8 @@ Result<void> Directory::open() {
   identity = {.self = {.id = cluster::MemberId{random_id()}}};
   map.reset();
   std::error_code error;
-  const bool is_new = !std::filesystem::exists(options_.dir, error) ||
-                      (std::filesystem::is_directory(options_.dir, error) &&
-                       std::filesystem::is_empty(options_.dir, error));
+  const bool is_new =
+      !std::filesystem::exists(options_.dir, error) || engine::is_empty_directory(options_.dir);
   if (is_new) return {};
   const auto opened = open_storage();
   return opened ? read_notes() : opened;

@@ -3,6 +3,8 @@
 #include <boost/json/value_to.hpp>
 #include "tests/support/catch.hpp"
 
+#include <iterator>
+
 #include "henge/placement.hpp"
 #include "tests/support/process.hpp"
 
@@ -56,6 +58,16 @@ TEST_CASE("plan --compare has a row for each strategy, and says why one cannot b
 
   CHECK_THAT(output_of({"plan", "--members", "a,b:2", "--compare"}),
              Contains("max/mean") && Contains("jump cannot honour weights"));
+}
+
+TEST_CASE("plan --compare explains each of its columns") {
+  const std::string text =
+      output_of({"plan", "--members", "a,b", "--partitions", "4", "--compare"});
+  std::istringstream header(text.substr(0, text.find('\n')));
+  const Strings columns{std::istream_iterator<std::string>(header), {}};
+  REQUIRE(columns.size() == 7);
+  for (std::size_t i = 1; i < columns.size(); ++i)
+    CHECK_THAT(text, Contains('\n' + columns[i] + "  "));
 }
 
 TEST_CASE("plan --svg draws names as text, and says when it cannot write") {

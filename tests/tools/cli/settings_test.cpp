@@ -40,9 +40,20 @@ TEST_CASE("a flag beats a variable, which beats the file") {
   CHECK_THAT(node.err(), Contains("HENGE_SERVICE_HOST is not a setting"));
 }
 
+TEST_CASE("a cluster that is founded with the hash redis has Redis Cluster's slots") {
+  const TempDir files;
+  const Strings hash = GENERATE(true, false)
+                           ? Strings{"--hash", "redis"}
+                           : Strings{"--config", files.write("henge.toml", "hash = 'Redis'")};
+  const Serving node(Strings{"--dir", files / "d", "--listen", "127.0.0.1:0", "--partitions", "2"} +
+                     hash);
+  CHECK(Connection(node.address)({"CLUSTER", "KEYSLOT", "foo"}) == "12182");
+}
+
 TEST_CASE("quotes are not blamed for a line that has them") {
   const TempDir files;
-  const std::string text = GENERATE("name\u00A0= 'a'\n", "# Old Mac\rname = 'a'\r", "```toml\n");
+  const std::string text =
+      GENERATE("name\u00A0= 'a'\n", "name =\u00A0'a'\n", "# Old Mac\rname = 'a'\r", "```toml\n");
   CHECK_THAT(refusal_to_serve({"--config", files.write("henge.toml", text)}, 2),
              Contains("line 1: ") && !Contains("go in quotes"));
 }
@@ -56,6 +67,7 @@ TEST_CASE("a wrong line in the file is refused with its number and the cause") {
       {"join = [a:1]", "go in quotes"},
       {"memory = '512 bananas'", "memory: "},
       {"sync = 'sometimes'", "is not one of everysec, always"},
+      {"hash = 'crc16'", "is not one of xxh64, redis"},
       {"name = ['a', 'b']", "takes one value, not a list"},
       {"zone = 2026-01-01", "must be a string"},
       {"log_level = 'info'", "is set twice"},

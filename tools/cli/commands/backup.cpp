@@ -2,6 +2,7 @@
 #include <fcntl.h>
 
 #include "cluster/api/client/remote.hpp"
+#include "engine/rocks/empty_directory.hpp"
 #include "engine/rocks/file.hpp"
 #include "tools/cli/commands/subcommands.hpp"
 #include "tools/cli/display/errors.hpp"
@@ -41,7 +42,7 @@ class BackupDirectory {
     if (fs::create_directories(dir_, error)) fs::permissions(dir_, fs::perms::owner_all, error);
     if (error) fail("{}", engine::file_error("create", dir_, error).message);
     lock_.emplace(engine::File::open(dir_, O_RDONLY | O_DIRECTORY).value());
-    if (lock_->try_lock().value() && fs::is_empty(dir_, error)) return;
+    if (lock_->try_lock().value() && engine::is_empty_directory(dir_)) return;
     created_.clear();
     fail("{} is in use or not empty: give each backup a new directory", dir_.string());
   }

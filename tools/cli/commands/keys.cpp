@@ -1,9 +1,12 @@
 // put, get, del, scan and locate. A terminal is shown text; a pipe gets the bytes as they are.
 #include <fmt/format.h>
 
+#include "net/resp/writer.hpp"
 #include "tools/cli/commands/subcommands.hpp"
+#include "tools/cli/display/errors.hpp"
 #include "tools/cli/display/terminal.hpp"
 #include "tools/cli/display/text.hpp"
+#include "tools/cli/files/file_io.hpp"
 #include "tools/cli/settings/target.hpp"
 
 namespace henge::cli {
@@ -20,18 +23,35 @@ Exit not_found(std::string_view key) {
   return Exit::failed;
 }
 
+std::string read_value(const std::filesystem::path& file) {
+  std::string value =
+      read_up_to(file == "-" ? "/dev/stdin" : file, net::max_value_bytes + 1).value();
+  if (value.size() > net::max_value_bytes) {
+    fail("{} is too large: a value is at most {} MiB", file == "-" ? "the input" : file.string(),
+         net::max_value_bytes >> 20);
+  }
+  return value;
+}
+
 void add_put(Subcommand program) {
   struct Flags {
-    std::string value;
+    std::optional<std::string> value;
+    std::optional<std::filesystem::path> file;
     std::optional<std::chrono::milliseconds> ttl;
   };
   auto put = program.subcommand("put", "Store a value");
+  put.alias("set");
   const auto& key = declare_key(put);
   auto& flags = put.state<Flags>();
-  put.option("VALUE", "", "Stored as it is, with no line ending added", flags.value).required();
+  put.option("VALUE", "", "Stored as it is, with no line ending added", flags.value);
+  put.option("--file", "FILE", "Store this file's bytes instead; - is standard input", flags.file);
   put.option("--ttl", "TIME", "Let the key expire after this long: 30s, 5m, 2h", flags.ttl);
-  client_action(put, [&](Client& client) {
-    client.put(key, flags.value, flags.ttl ? Expiry(*flags.ttl) : Expiry()).value();
+  put.action([&, &target = Target::declare(put)] {
+    if (flags.value.has_value() == flags.file.has_value()) {
+      return wrong_usage("give either VALUE or --file (see `henge put --help`)");
+    }
+    const std::string value = flags.file ? read_value(*flags.file) : *flags.value;
+    target.connect().value().put(key, value, flags.ttl ? Expiry(*flags.ttl) : Expiry()).value();
     return Exit::done;
   });
 }
@@ -51,6 +71,7 @@ void add_get(Subcommand program) {
 
 void add_del(Subcommand program) {
   auto del = program.subcommand("del", "Delete a key; exit 1 if there is none");
+  del.alias("delete");
   const auto& key = declare_key(del);
   client_action(del, [&](Client& client) {
     return client.remove(key).value() ? Exit::done : not_found(key);

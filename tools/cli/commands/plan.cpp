@@ -186,6 +186,15 @@ json::array compare(const Assignment& assignment, const Change& change) {
   return rows;
 }
 
+constexpr std::string_view comparison_legend = R"(
+max/mean  The fullest member's copies over its fair share, after the change. 1.00 is even.
+min/mean  The same for the emptiest member.
+moved     The copies of partitions that the change sends to another member.
+minimum   The fewest copies that must move to give each member what it ends up with.
+lookup    The time to find a key's member, on this machine.
+plan      The time to work out the new placement, on this machine.
+)";
+
 void print_comparison(const json::array& rows) {
   TextTable table({"strategy", ">max/mean", ">min/mean", ">moved", ">minimum", ">lookup", ">plan"});
   std::string refusals;
@@ -202,7 +211,7 @@ void print_comparison(const json::array& rows) {
                {fmt::format("{:.1f} ns", row.at("lookup_ns").as_double())},
                {fmt::format("{:.2f} ms", row.at("plan_ms").as_double())}});
   }
-  fmt::print("{}{}{}", table.render(), refusals, refusals.empty() ? "" : "\n");
+  fmt::print("{}{}{}{}", table.render(), refusals, refusals.empty() ? "" : "\n", comparison_legend);
 }
 
 // The command.
@@ -230,10 +239,11 @@ Result<Exit> report(const Flags& flags, const Assignment& assignment,
 }
 
 Result<Exit> run(const Flags& flags, const Target& target) {
-  if (flags.assignment.members.empty() != target.named()) {
+  const bool has_members = !flags.assignment.members.empty();
+  if (has_members ? target.named() : !target.named() && !target.named_by_variable()) {
     return wrong_usage("give either --members, or --node for a running cluster");
   }
-  if (!target.named()) return report(flags, flags.assignment, std::nullopt);
+  if (has_members) return report(flags, flags.assignment, std::nullopt);
 
   if (flags.has_settings) {
     return wrong_usage(

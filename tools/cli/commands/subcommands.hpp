@@ -11,6 +11,7 @@ void add_bench(Subcommand program);
 void add_check(Subcommand program);
 void add_demo(Subcommand program);
 void add_export(Subcommand program);
+void add_help_commands(Subcommand program);
 void add_import(Subcommand program);
 void add_keeper(Subcommand program);
 void add_key_commands(Subcommand program);

@@ -31,6 +31,10 @@ Result<Sync> parse_sync(std::string_view text) {
   return choose<Sync>(text, {{"everysec", Sync::everysec}, {"always", Sync::always}});
 }
 
+Result<std::string> parse_hash(std::string_view text) {
+  return choose<std::string>(text, {{"xxh64", "xxh64"}, {"redis", "redis"}});
+}
+
 Result<LogLevel> parse_level(std::string_view text) {
   using enum LogLevel;
   return choose<LogLevel>(text, {{"debug", debug},
@@ -101,6 +105,8 @@ std::vector<Setting> serve_settings(ServeOptions& options) {
        into(node.insecure, parse_switch)},
 
       {"partitions", "N", "When founding: how many, for good", into(node.partitions), "271"},
+      {"hash", "xxh64|redis", "When founding: redis lets clients in Redis Cluster's mode connect",
+       into(node.hash, parse_hash), "xxh64"},
       {"replicas", "N", "When founding: copies of each partition", into(node.replicas), "2"},
       {"min-replicas", "N", "When founding: in-sync copies that a write needs",
        into(node.min_replicas), "1"},

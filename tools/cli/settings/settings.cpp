@@ -10,12 +10,14 @@
 #include "tools/cli/display/errors.hpp"
 #include "tools/cli/display/text.hpp"
 #include "tools/cli/files/file_io.hpp"
+#include "tools/cli/settings/target.hpp"
 
 namespace henge::cli {
 namespace {
 
 constexpr std::string_view variable_prefix = "HENGE_";
 constexpr const char* config_name = "config";
+constexpr std::string_view no_break_space = "\u00A0";
 constexpr std::size_t max_file_bytes = std::size_t{1} << 20;
 
 /// FAILURE_TIMEOUT, failure_timeout and failure-timeout are one name.
@@ -36,6 +38,13 @@ bool is_list(const Setting& setting) {
 
 bool is_path(const Setting& setting) {
   return setting.shape == "FILE" || setting.shape == "DIR";
+}
+
+Result<void> set_to(const Setting& setting, const std::string& text,
+                    const std::filesystem::path& base) {
+  if (!is_path(setting) || text.empty()) return setting.set(text);
+  const auto path = resolve_path(text, base);
+  return path ? setting.set(path->string()) : path.error();
 }
 
 /// A setting of a TOML file as a name and a text, like those of a flag.
@@ -68,7 +77,8 @@ bool has_bare_value(const std::string& text, std::size_t number) {
   std::string line;
   for (std::size_t i = 0; i < number; ++i) std::getline(lines, line);
   const std::size_t value = line.find_first_not_of("= \t[", line.find('='));
-  return value != std::string::npos && line[value] != '"' && line[value] != '\'';
+  if (value == std::string::npos || line.substr(value).starts_with(no_break_space)) return false;
+  return line[value] != '"' && line[value] != '\'';
 }
 
 std::optional<std::string> text_of(const toml::node& node) {
@@ -149,10 +159,12 @@ Result<std::vector<std::string>> Settings::apply() {
   auto foreign = read_environment();
   if (!foreign) return foreign;
   if (const auto config = given_.find(config_name); config != given_.end()) {
-    if (auto read = read_file(config->second.text); !read) return read.error();
+    const auto file = parse_path(config->second.text);
+    if (!file) return bad_input("{}: {}", config->second.origin, file.error().message);
+    if (auto read = read_file(*file); !read) return read.error();
   }
   for (const auto& [name, given] : given_) {
-    if (const auto set = find(name)->set(given.text); !set) {
+    if (const auto set = set_to(*find(name), given.text, given.base); !set) {
       return Error{set.error().code, fmt::format("{}: {}", given.origin, set.error().message)};
     }
   }
@@ -177,6 +189,7 @@ Result<std::vector<std::string>> Settings::read_environment() {
     const std::size_t equals = text.find('=');
     if (!text.starts_with(variable_prefix) || equals >= text.size() - 1) continue;
     const std::string variable = printable(text.substr(0, equals));
+    if (variable == node_variable) continue;  // It is for the other subcommands.
     const std::string name = canonical(variable.substr(variable_prefix.size()));
     if (find(name) != nullptr) {
       given_.try_emplace(name, Given{std::string(text.substr(equals + 1)), variable});
@@ -207,9 +220,7 @@ Result<void> Settings::read_file(const std::filesystem::path& file) {
     if (entry.is_list && !is_list(*setting))
       return bad_input("{} takes one value, not a list", origin);
     if (entry.is_list && entry.text.empty()) continue;
-    const bool relative = is_path(*setting) && !entry.text.empty();
-    given_.try_emplace(
-        name, Given{relative ? (file.parent_path() / entry.text).string() : entry.text, origin});
+    given_.try_emplace(name, Given{entry.text, origin, file.parent_path()});
   }
   return {};
 }

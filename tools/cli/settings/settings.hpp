@@ -33,7 +33,8 @@ class Settings {
  private:
   struct Given {
     std::string text;
-    std::string origin;  ///< For messages.
+    std::string origin;            ///< For messages.
+    std::filesystem::path base{};  ///< Where a relative path starts.
   };
 
   const Setting* find(std::string_view name) const;

@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 
 #include <cstdio>
+#include <cstdlib>
 
 #include "tools/cli/display/errors.hpp"
 #include "tools/cli/display/terminal.hpp"
@@ -17,10 +18,35 @@ std::string named_command(const CLI::App& app) {
   return chosen.empty() ? app.get_name() : app.get_name() + " " + named_command(*chosen.front());
 }
 
-/// The innermost subcommand's flag that is nearest to the first that it does not have, if any.
-std::string flag_meant(const CLI::App& app) {
-  if (const auto chosen = app.get_subcommands(); !chosen.empty())
-    return flag_meant(*chosen.front());
+std::vector<const CLI::App*> subcommands_of(const CLI::App& app) {
+  return app.get_subcommands([](const CLI::App*) { return true; });
+}
+
+std::vector<std::string> names_of(const CLI::App& app) {
+  std::vector<std::string> names{app.get_name()};
+  names.insert(names.end(), app.get_aliases().begin(), app.get_aliases().end());
+  return names;
+}
+
+std::string not_a_command(const CLI::App& parent, const std::string& word) {
+  std::vector<std::string> names;
+  for (const CLI::App* command : subcommands_of(parent)) {
+    std::ranges::copy(names_of(*command), std::back_inserter(names));
+  }
+  const Guess guess = names.empty() ? Guess() : nearest_name(lower_case(word), names);
+  return fmt::format("{} is not a command{}", printable(word),
+                     guess.close ? ": did you mean " + guess.name + "?" : "");
+}
+
+/// What is wrong with the first word that was not understood, if that can be told.
+std::string explain_stray_word(const CLI::App& app) {
+  const auto chosen = app.get_subcommands();
+  if (const auto strays = app.remaining(); !strays.empty() && !subcommands_of(app).empty()) {
+    if (!strays.front().starts_with('-')) return not_a_command(app, strays.front());
+    if (!chosen.empty())
+      return fmt::format("{} must follow the command", printable(strays.front()));
+  }
+  if (!chosen.empty()) return explain_stray_word(*chosen.front());
   std::vector<std::string> names;
   for (const CLI::Option* option : app.get_options()) {
     names.insert(names.end(), option->get_lnames().begin(), option->get_lnames().end());
@@ -34,9 +60,38 @@ std::string flag_meant(const CLI::App& app) {
   return {};
 }
 
+Outline outline_of(const CLI::App& app) {
+  Outline outline{.names = names_of(app), .summary = app.get_description()};
+  for (const CLI::Option* option : app.get_options()) {
+    const bool takes_value = option->get_items_expected_max() > 0;
+    outline.arguments.push_back({option->get_name(), takes_value ? option->get_type_name() : "",
+                                 option->get_description()});
+  }
+  for (const CLI::App* command : subcommands_of(app)) {
+    outline.subcommands.push_back(outline_of(*command));
+  }
+  return outline;
+}
+
+struct Variable {
+  const CLI::App* command;
+  const CLI::Option* option;
+  std::string name;
+  Setter set;
+};
+
+Result<void> read_variable(const Variable& variable) {
+  const char* text = std::getenv(variable.name.c_str());
+  const bool wanted = variable.command->parsed() && variable.option->count() == 0;
+  if (!wanted || text == nullptr || *text == '\0') return {};
+  const auto taken = variable.set(text);
+  return taken ? taken : bad_input("{}: {}", variable.name, taken.error().message);
+}
+
 }  // namespace
 
 struct Subcommand::Program {
+  std::vector<Variable> variables;
   std::vector<std::shared_ptr<void>> states;
   Action chosen;
 };
@@ -74,13 +129,16 @@ Exit Subcommand::run_program(int argc, char** argv, const std::string& version,
     app.exit(help_or_version);
     return Exit::done;
   } catch (const CLI::ParseError& error) {
-    const std::string misspelt = flag_meant(app);
+    const std::string misspelt = explain_stray_word(app);
     return wrong_usage(fmt::format("{} (see `{} --help`)",
                                    misspelt.empty() ? error.what() : misspelt, named_command(app)));
   }
   if (!program.chosen) {
     fmt::print(stderr, "{}", app.help());
     return Exit::usage;
+  }
+  for (const Variable& variable : program.variables) {
+    if (const auto read = read_variable(variable); !read) return wrong_usage(read.error().message);
   }
   try {
     const Exit outcome = program.chosen().value();
@@ -95,6 +153,10 @@ Exit Subcommand::run_program(int argc, char** argv, const std::string& version,
 
 Subcommand Subcommand::subcommand(const std::string& name, const std::string& summary) {
   return {*app_->add_subcommand(name, summary), *program_};
+}
+
+void Subcommand::alias(const std::string& name) {
+  app_->alias(name);
 }
 
 void Subcommand::footer(const std::string& text) {
@@ -117,6 +179,28 @@ Option Subcommand::option(const std::string& name, const std::string& shape,
 
 void Subcommand::flag(const std::string& name, const std::string& help, bool& target) {
   app_->add_flag(name, target, help);
+}
+
+void Subcommand::variable(const std::string& name, const std::string& variable, Setter set) {
+  program_->variables.push_back({app_, app_->get_option(name), variable, std::move(set)});
+}
+
+Outline Subcommand::outline() const {
+  return outline_of(*app_);
+}
+
+Result<std::string> Subcommand::help(const std::vector<std::string>& words) const {
+  app_->clear();  // Otherwise CLI11 gives the help of the subcommand that is running.
+  const CLI::App* command = app_;
+  std::string path;
+  for (const std::string& word : words) {
+    const auto named =
+        command->get_subcommands([&](const CLI::App* each) { return each->check_name(word); });
+    if (named.empty()) return bad_input("{}", not_a_command(*command, word));
+    path.append(path.empty() ? "" : " ").append(command->get_name());
+    command = named.front();
+  }
+  return command->help(path);
 }
 
 void Subcommand::action(Action action) {

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <vector>
 
 #include "henge/result.hpp"
 #include "tools/cli/settings/values.hpp"
@@ -26,6 +27,20 @@ using Action = std::function<Result<Exit>()>;
 
 /// Prints the line, for arguments that parse but make no sense together.
 Exit wrong_usage(std::string_view message);
+
+/// What a command accepts, for those who describe it to a shell.
+struct Outline {
+  struct Argument {
+    std::string name;   ///< "--flag", or "NAME" for a positional argument.
+    std::string shape;  ///< As in --help. A flag that takes no value has none.
+    std::string help;
+  };
+
+  std::vector<std::string> names;  ///< Its own, and then its aliases.
+  std::string summary;
+  std::vector<Argument> arguments;
+  std::vector<Outline> subcommands;
+};
 
 class Option {
  public:
@@ -49,6 +64,8 @@ class Subcommand {
                           const std::function<void(Subcommand)>& declare);
 
   Subcommand subcommand(const std::string& name, const std::string& summary);
+  /// Another name for this subcommand.
+  void alias(const std::string& name);
   /// Text for the end of --help.
   void footer(const std::string& text);
 
@@ -73,7 +90,14 @@ class Subcommand {
   }
 
   void flag(const std::string& name, const std::string& help, bool& target);
+  /// If the option `name` is not given, `set` gets the text of this variable, unless that is empty.
+  void variable(const std::string& name, const std::string& variable, Setter set);
   void action(Action action);
+
+  // These two are for actions, as only then has everything been declared.
+  Outline outline() const;
+  /// The --help of the subcommand to which `words` lead from here.
+  Result<std::string> help(const std::vector<std::string>& words) const;
 
  private:
   struct Program;

@@ -1,4 +1,5 @@
-// The cluster that a subcommand talks to: --node, --password-file, --timeout and the TLS flags.
+// The cluster that a subcommand talks to: --node, --password-file, --timeout and the TLS flags,
+// and the variables that stand in for some of them.
 #pragma once
 
 #include <filesystem>
@@ -11,6 +12,7 @@
 namespace henge::cli {
 
 inline constexpr std::string_view default_address = "127.0.0.1:7379";
+inline constexpr std::string_view node_variable = "HENGE_NODE";
 
 class Target {
  public:
@@ -21,6 +23,8 @@ class Target {
 
   /// Whether --node was given.
   bool named() const { return !nodes_.empty(); }
+  /// Whether HENGE_NODE stands in for it.
+  bool named_by_variable() const { return !variable_nodes_.empty(); }
   /// The members to ask, as HOST:PORT; never empty.
   std::vector<std::string> nodes() const;
   /// Reads the password file.
@@ -29,6 +33,7 @@ class Target {
 
  private:
   std::vector<std::string> nodes_;
+  std::vector<std::string> variable_nodes_;
   std::filesystem::path password_file_;
   ClientOptions options_;
 };

@@ -1,9 +1,13 @@
 #include "tools/cli/settings/values.hpp"
 
+#include <pwd.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <array>
 #include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <span>
 #include <system_error>
 
@@ -54,6 +58,15 @@ std::optional<std::uint64_t> parse_scaled(std::string_view text, std::span<const
   return std::llround(number > 0 ? std::max(number, 1.0) : 0);
 }
 
+/// That of this process's user, if `user` is empty.
+std::optional<std::filesystem::path> home_of(const std::string& user) {
+  const char* variable = std::getenv("HOME");
+  if (user.empty() && variable != nullptr && *variable != '\0') return variable;
+  const passwd* account = user.empty() ? ::getpwuid(::getuid()) : ::getpwnam(user.c_str());
+  if (account == nullptr) return std::nullopt;
+  return account->pw_dir;
+}
+
 }  // namespace
 
 Result<std::uint64_t> parse_whole_number(std::string_view text, std::uint64_t most) {
@@ -84,9 +97,19 @@ Result<std::chrono::milliseconds> parse_duration(std::string_view text) {
   return std::chrono::milliseconds(*count);
 }
 
-Result<std::filesystem::path> parse_path(std::string_view text) {
+Result<std::filesystem::path> resolve_path(std::string_view text,
+                                           const std::filesystem::path& base) {
   if (text.empty()) return not_a(text, "a path");
-  return std::filesystem::path(text);
+  const std::size_t slash = std::min(text.find('/'), text.size());
+  const bool names_home = text == "~" || (text.starts_with('~') && slash < text.size());
+  if (std::error_code unknown; !names_home || exists(base / text, unknown)) return base / text;
+  const auto home = home_of(std::string(text.substr(1, slash - 1)));
+  if (!home) return bad_input("{} is nobody's home directory", excerpt(text.substr(0, slash)));
+  return *home / std::filesystem::path(text.substr(slash)).relative_path();
+}
+
+Result<std::filesystem::path> parse_path(std::string_view text) {
+  return resolve_path(text, {});
 }
 
 Result<std::vector<std::string>> parse_list(std::string_view text) {

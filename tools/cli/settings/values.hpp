@@ -22,6 +22,12 @@ Result<double> parse_number(std::string_view text);
 Result<std::uint64_t> parse_size(std::string_view text);
 /// "250ms", "2s", "1.5m", "1h". A bare number is seconds.
 Result<std::chrono::milliseconds> parse_duration(std::string_view text);
+/// A relative path starts from `base`. `~` and `~/x` start from the home directory and `~user/x`
+/// from that user's, as in a shell, unless the path exists as it is written: version 0.1.0 took `~`
+/// for a name, and a node must find the data that it stored there.
+Result<std::filesystem::path> resolve_path(std::string_view text,
+                                           const std::filesystem::path& base);
+/// The same, from the current directory.
 Result<std::filesystem::path> parse_path(std::string_view text);
 /// Items with commas between them.
 Result<std::vector<std::string>> parse_list(std::string_view text);

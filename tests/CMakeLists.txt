@@ -72,6 +72,7 @@ set_source_files_properties(${example} PROPERTIES SKIP_PRECOMPILE_HEADERS ON
 
 henge_process_test(tools_tests FOLDERS tools tools/* LINK Boost::json)
 set_source_files_properties(tools/cmake/install_test.cpp tools/scripts/scripts_test.cpp
+  tools/manual_test.cpp
   PROPERTIES SKIP_PRECOMPILE_HEADERS ON
   COMPILE_DEFINITIONS "HENGE_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";HENGE_BINARY_DIR=\"${PROJECT_BINARY_DIR}\";\
 HENGE_GENERATOR=\"${CMAKE_GENERATOR}\";HENGE_CXX_COMPILER=\"${CMAKE_CXX_COMPILER}\";\

@@ -63,6 +63,11 @@ target_compile_definitions(placement_tests PRIVATE
 henge_process_test(runtime_tests FOLDERS cluster/runtime cluster/runtime/* LINK henge_http Boost::json)
 set_source_files_properties(cluster/runtime/http/http_test.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
   COMPILE_DEFINITIONS "HENGE_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\"")
+# Only a build without the HTTP port links this, so it is compiled here for the warnings and the lint.
+add_library(henge_http_left_out OBJECT ${PROJECT_SOURCE_DIR}/cluster/runtime/monitoring_left_out.cpp)
+henge_defaults(henge_http_left_out)
+target_link_libraries(henge_http_left_out PRIVATE henge_runtime)
+
 henge_process_test(api_tests FOLDERS cluster/api cluster/testing LINK henge::testing)
 # The manual's example leaves Catch2's header to its reader, as each version has another.
 set(example ${PROJECT_SOURCE_DIR}/tools/examples/rebalance_test.cpp)

@@ -171,6 +171,13 @@ TEST_CASE("a client speaks TLS, and trusts only its authority's certificate for 
   auto client = *Client::connect({node.address()}, {.tls = tls});
   const auto words = load_words(client, 10, 100'000);
   CHECK((contents_of(client) == words));
+  std::promise<std::string> heard;
+  const auto subscription =
+      *client.subscribe({.channels = {"c"}},
+                        [&](const ChannelMessage& message) { heard.set_value(message.payload); });
+  const std::string payload(100'000, 'm');
+  client.publish("c", payload).value();
+  CHECK((heard.get_future().get() == payload));
 
   const auto by_name = "localhost" + node.address().substr(node.address().find(':'));
   CHECK(Client::connect({by_name}, {.tls = tls}).error().code == Errc::unauthorized);

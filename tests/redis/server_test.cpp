@@ -38,6 +38,13 @@ TEST_CASE("the slow log has a command that had to wait, and WAIT counts the othe
   CHECK(eventually([&] { return say("WAIT 1 100") == "1"; }));
 }
 
+TEST_CASE_METHOD(OneNode, "LATENCY, which exporters ask for, has no events") {
+  CHECK(say("LATENCY LATEST") == "[]");
+  CHECK(say("LATENCY HISTORY command") == "[]");
+  CHECK(say("LATENCY RESET") == "0");
+  CHECK_THAT(say("LATENCY HELP"), Contains("HISTORY"));
+}
+
 TEST_CASE_METHOD(OneNode, "CLIENT KILL ends another connection, and MEMORY USAGE sizes a key") {
   Talk other(node.address);
   const std::string id = other("CLIENT ID");

@@ -121,6 +121,11 @@ void flush_functions(Arguments arguments, std::string& reply) {
                  arguments[1]));
 }
 
+/// There is no latency monitor, so these answer as Redis does by default, with its monitor off.
+void report_latency(const commands::Command& command, std::string& reply) {
+  command.name == "latency|reset" ? net::write_integer(reply, 0) : net::write_array(reply, 0);
+}
+
 }  // namespace
 
 void run_local(ClientState& client, const commands::Command& command, Arguments arguments,
@@ -138,6 +143,8 @@ void run_local(ClientState& client, const commands::Command& command, Arguments 
     return run_script_command(client, command, arguments, reply);
   if (is_in(Verb::slowlog_get, Verb::slowlog_reset))
     return run_slowlog_command(client, command, arguments, reply);
+  if (command.name.starts_with("latency|") && command.verb != Verb::help)
+    return report_latency(command, reply);
   switch (command.verb) {
     case Verb::ping:
       return ping(arguments, reply);

@@ -68,8 +68,8 @@ class LuaEngine final : public cluster::ScriptEngine {
     const Meter& meter = interpreter_->meter();
     call.keys().add_work(meter.time_spent().count());
     if (meter.stopped() != Stop::none) call.reply().null();
-    // What follows from a record that was not at hand is not the script's doing.
-    if (call.keys().unread() == 0) {
+    // A run that is going to be repeated reports nothing.
+    if (call.keys().unread() == 0 && meter.stopped() != Stop::discarded) {
       for (const auto& [level, line] : interpreter_->log())
         events_.log(level, fmt::format("script {}: {}", script.sha1, line));
       if (auto cap = report_cap(script))

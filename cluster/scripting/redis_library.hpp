@@ -24,7 +24,7 @@ struct Run {
   /// Once a record has been missed, the count of commands at which the run ends.
   std::size_t last_command = 0;
   std::size_t published_bytes = 0;
-  /// Lines for the log, which gets them only if the run is not thrown away.
+  /// Lines for the log, which does not get them if the run has missed a record.
   std::vector<std::pair<LogLevel, std::string>> log;
   /// What a command has thrown. Lua would swallow it.
   std::exception_ptr exception;

@@ -76,6 +76,15 @@ TEST_CASE_METHOD(Scripts, "an endless script is stopped, changes nothing, and is
   CHECK(eval("return redis.call('exists', 'k')") == "0");
 }
 
+TEST_CASE_METHOD(Scripts, "a transaction of many long scripts is stopped", "[.soak]") {
+  std::vector<Strings> commands(2000,
+                                {"EVAL", "redis.call('incr', 'n') for i = 1, 1e6 do end", "0"});
+  commands.front() = {"MULTI"};
+  commands.back() = {"EXEC"};
+  CHECK_THAT(say.pipeline(commands).back(), Contains("about a second in all"));
+  CHECK(say("EXISTS n") == "0");
+}
+
 TEST_CASE_METHOD(Scripts, "a huge script is stopped and changes nothing") {
   const std::string shared = "local t = {('x'):rep(2^20)} for i = 1, 14 do t = {t, t} end ";
   for (const std::string& script : Strings{

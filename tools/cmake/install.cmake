@@ -32,6 +32,11 @@ install(FILES ${PROJECT_BINARY_DIR}/package/henge-config.cmake tools/cmake/depen
 # These name the prefix by their own place, so they hold wherever they are installed.
 cmake_path(RELATIVE_PATH CMAKE_INSTALL_PREFIX BASE_DIRECTORY ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig
            OUTPUT_VARIABLE pc_to_prefix)
+set(pc_other_libraries -lboost_json)
+if(HENGE_LUA)
+  list(APPEND henge_pkg_modules lua5.1-c++)
+  string(APPEND pc_other_libraries " -llua5.1-cjson -llua5.1-bitop")
+endif()
 list(JOIN henge_pkg_modules " " pc_requires)
 list(TRANSFORM henge_libraries PREPEND -l OUTPUT_VARIABLE pc_libraries)
 list(JOIN pc_libraries " " pc_libraries)

@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <initializer_list>
 #include <memory>
 #include <span>
@@ -41,6 +42,7 @@ struct Pipeline {
   std::size_t key_at = 1;
   /// A key of another type does not fail the pipeline. Its unit keeps the error as its reply.
   bool allows_wrong_type = false;
+  std::uint8_t database = 0;
 
   std::size_t units() const { return commands.size() / unit_size; }
   std::span<const net::Arguments> unit(std::size_t index) const {

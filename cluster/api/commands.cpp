@@ -50,7 +50,8 @@ Result<std::vector<net::Reply>> Commands::run(Channel& channel, Pipeline pipelin
   return channel.run(pipeline);
 }
 
-Result<std::vector<net::Reply>> Commands::run_atomically(Channel& channel) const {
+Result<std::vector<net::Reply>> Commands::run_atomically(Channel& channel,
+                                                         std::uint8_t database) const {
   std::vector<std::string_view> arguments;
   std::vector<net::Arguments> commands{multi};
   view(arguments, commands);
@@ -65,7 +66,10 @@ Result<std::vector<net::Reply>> Commands::run_atomically(Channel& channel) const
                                                       first_key,     "LOCK", "",    ""};
   if (!has_one_tag) commands.emplace_back(version_check);
   commands.emplace_back(exec);
-  auto replies = channel.run({Intent::write_key, commands, commands.size()});
+  auto replies = channel.run({.intent = Intent::write_key,
+                              .commands = commands,
+                              .unit_size = commands.size(),
+                              .database = database});
   if (!replies) return replies;
   auto& each = replies->front().elements;
   each.resize(size());

@@ -29,7 +29,7 @@ class Commands {
   /// As Channel::run(), with these as the pipeline's commands.
   Result<std::vector<net::Reply>> run(Channel& channel, Pipeline pipeline) const;
   /// Runs them all between MULTI and EXEC, and gives their replies. Each has its key first.
-  Result<std::vector<net::Reply>> run_atomically(Channel& channel) const;
+  Result<std::vector<net::Reply>> run_atomically(Channel& channel, std::uint8_t database = 0) const;
 
  private:
   /// Appends the commands, which point into `arguments`.

@@ -49,13 +49,32 @@ class LocalChannel final : public api::Channel {
 
  private:
   Result<void> exchange(const api::Pipeline& pipeline, std::span<net::Reply> replies) override {
-    if (pipeline.unit_size == 1) return runtime_->call(pipeline.commands, replies);
+    if (pipeline.unit_size == 1) return call_runtime(pipeline, replies);
     std::vector<net::Reply> all(pipeline.commands.size());
-    if (auto called = runtime_->call(pipeline.commands, all); !called) return called;
+    if (auto called = call_runtime(pipeline, all); !called) return called;
     for (std::size_t i = 0; i < all.size(); ++i) {
       api::fold_reply(replies[i / pipeline.unit_size], std::move(all[i]));
     }
     return {};
+  }
+
+  /// Fills in a reply for each command.
+  Result<void> call_runtime(const api::Pipeline& pipeline, std::span<net::Reply> replies) {
+    if (pipeline.database == 0) return runtime_->call(pipeline.commands, replies);
+    const std::string number = std::to_string(pipeline.database);
+    const std::vector<std::string_view> enter{"SELECT", number};
+    const std::vector<std::string_view> leave{"SELECT", "0"};
+    // It is tried alone first, as commands that followed a refusal would run in the wrong database.
+    std::vector<net::Arguments> commands{enter, leave};
+    std::vector<net::Reply> all(commands.size());
+    if (auto called = runtime_->call(commands, all); !called) return called;
+    if (all[0].kind == net::Reply::Kind::error) return api::error_of(all[0], Errc::refused);
+
+    commands.insert(commands.begin() + 1, pipeline.commands.begin(), pipeline.commands.end());
+    all.assign(commands.size(), {});
+    auto called = runtime_->call(commands, all);
+    std::move(all.begin() + 1, all.end() - 1, replies.begin());
+    return called;
   }
 
   std::shared_ptr<runtime::Runtime> runtime_;

@@ -97,6 +97,10 @@ class Delivery {
 
   void send(const std::string& address, Destination& destination) {
     auto link = view_.borrow(address, deadline_);
+    if (link && pipeline_.database != 0) {
+      if (const auto selected = select(**link, pipeline_.database); !selected)
+        link = selected.error();
+    }
     if (!link) {
       Error error = link.error();
       if (error.code == Errc::io) error.code = Errc::try_again;
@@ -132,7 +136,14 @@ class Delivery {
     if (has_key(pipeline_.intent) && std::ranges::any_of(destination.units, is_refused)) {
       view_.doubt(address);
     }
+    if (pipeline_.database != 0 && !select(*destination.link, 0)) return;
     view_.give_back(address, std::move(destination.link));
+  }
+
+  /// It waits for the reply, as commands that followed a refusal would run in the wrong database.
+  Result<net::Reply> select(NodeConnection& link, std::uint8_t database) const {
+    const std::string number = std::to_string(database);
+    return link.call(std::vector<std::string_view>{"SELECT", number}, reply_deadline());
   }
 
   Clock::time_point reply_deadline() const {

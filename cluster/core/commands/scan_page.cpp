@@ -19,6 +19,9 @@ constexpr std::size_t max_record_bytes = std::size_t{32} << 20;
 constexpr std::size_t max_key_bytes = std::size_t{512} << 10;
 /// Erasing is done on the event loop.
 constexpr std::size_t max_erasures = 512;
+/// A listing counts this many records of other databases, or of collections' trees, as one key.
+/// Otherwise a single SCAN of an empty database would walk the whole cluster.
+constexpr std::size_t passed_records_per_key = 64;
 
 class KeyPageScan final : public PageScan {
  public:
@@ -47,12 +50,14 @@ class KeyPageScan final : public PageScan {
     if (key.database == engine::no_database ||
         key.database != filter_.database.value_or(key.database) ||
         (record && !engine::is_visible(record->type))) {
+      const bool counts = query_.purpose == Purpose::list && query_.wanted > 1;
+      if (counts && ++passed_ % passed_records_per_key == 0) ++page_.live;
       return true;
     }
     if (!record || record->expired(now_) || query_.purpose == Purpose::clear) {
       to_recheck_.emplace_back(key.bytes, key.database);
     } else {
-      found(key.bytes, record->type);
+      found(key, record->type);
     }
     return true;
   }
@@ -65,7 +70,7 @@ class KeyPageScan final : public PageScan {
       if (query_.purpose == Purpose::clear) {
         keys.erase(key);
       } else if (const auto record = keys.get(key)) {
-        found(candidate, record->type);
+        found(key, record->type);
       }
     }
     net::write_bulk(reply, net::encoded(page_));
@@ -78,14 +83,17 @@ class KeyPageScan final : public PageScan {
            to_recheck_.size() >= max_erasures;
   }
 
-  void found(std::string_view key, engine::RecordType type) {
+  void found(engine::Key key, engine::RecordType type) {
     ++page_.live;
     if (query_.purpose != Purpose::list || type != filter_.type.value_or(type)) return;
     if (query_.pattern != "*") {
       if (!glob_) glob_.emplace(query_.pattern);
-      if (!glob_->matches(key)) return;
+      if (!glob_->matches(key.bytes)) return;
     }
-    page_.keys.emplace_back(key);
+    std::string& listed = page_.keys.emplace_back(key.bytes);
+    // Only a listing of all databases has this: the key is followed by its database and its type.
+    if (!filter_.database)
+      listed.append({static_cast<char>(key.database), static_cast<char>(type)});
   }
 
   PageQuery query_;
@@ -97,6 +105,7 @@ class KeyPageScan final : public PageScan {
   std::vector<std::pair<std::string, std::uint8_t>> to_recheck_;
   std::uint64_t last_place_ = 0;
   std::size_t records_ = 0;
+  std::size_t passed_ = 0;
   std::size_t record_bytes_ = 0;
   std::size_t key_bytes_ = 0;
 };

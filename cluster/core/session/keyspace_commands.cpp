@@ -41,6 +41,18 @@ struct KeyList {
     size += page.keys.size();
   }
 
+  /// For a page of all databases, in which each key ends in a byte each for its database and type.
+  void add_described(const Page& page) {
+    for (const std::string_view listed : page.keys) {
+      if (listed.size() < 2) continue;
+      net::write_array(bulks, 3);
+      net::write_bulk(bulks, listed.substr(0, listed.size() - 2));
+      net::write_integer(bulks, listed[listed.size() - 2]);
+      net::write_bulk(bulks, engine::name_of(static_cast<engine::RecordType>(listed.back())));
+      ++size;
+    }
+  }
+
   void write(std::string& reply) const {
     net::write_array(reply, size);
     reply.append(bulks);
@@ -166,12 +178,13 @@ class CursorScan final : public ScanOperation {
  public:
   CursorScan(ClientState& client, PageQuery query, PageFilter filter, std::uint64_t cursor)
       : ScanOperation(client, std::move(query), filter),
-        cursor_(std::max(cursor, std::uint64_t{first_partition()} << place_bits)) {}
+        cursor_(std::max(cursor, std::uint64_t{first_partition()} << place_bits)),
+        described_(!filter.database) {}
 
  private:
   void go_on(std::span<const Page> pages, Job& job, std::string& reply) override {
     for (const Page& page : pages) {
-      keys_.add(page);
+      described_ ? keys_.add_described(page) : keys_.add(page);
       query().wanted -= std::min(page.live, query().wanted);
       cursor_ = page.next ? (cursor_ & ~place_mask) | *page.next : (cursor_ | place_mask) + 1;
       if (page.next) narrow();
@@ -192,6 +205,7 @@ class CursorScan final : public ScanOperation {
   bool has_enough() { return query().wanted == 0 || keys_.bulks.size() >= max_scan_bytes; }
 
   std::uint64_t cursor_;
+  bool described_;
   KeyList keys_;
 };
 
@@ -276,6 +290,9 @@ std::unique_ptr<Operation> cursor_scan_operation(ClientState& client, Arguments 
       query.pattern = value;
     } else if (is_word(arguments[i], "type")) {
       filter.type = type_named(value);
+    } else if (is_word(arguments[i], "databases") && is_word(value, "all") &&
+               client.core.map().level >= transaction_level) {
+      filter.database.reset();
     } else {
       return refuse(reply, commands::syntax_error);
     }

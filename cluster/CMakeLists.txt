@@ -47,10 +47,10 @@ endif()
 set_source_files_properties(${unused_source} PROPERTIES HEADER_FILE_ONLY ON)
 
 # The public library: the typed operations, on a node or a client.
-henge_library(henge_api cluster/api cluster/api/client)
+henge_library(henge_api cluster/api cluster/api/client cluster/backup)
 add_library(henge::henge ALIAS henge_api)
 target_link_libraries(henge_api PUBLIC henge_core
-  PRIVATE henge_runtime henge_transport OpenSSL::SSL Threads::Threads)
+  PRIVATE henge_runtime henge_transport OpenSSL::SSL PkgConfig::xxhash Threads::Threads)
 henge_precompile(henge_api <condition_variable> <thread>)
 
 # Clusters inside a user's own tests.

@@ -68,7 +68,7 @@ add_library(henge_http_left_out OBJECT ${PROJECT_SOURCE_DIR}/cluster/runtime/mon
 henge_defaults(henge_http_left_out)
 target_link_libraries(henge_http_left_out PRIVATE henge_runtime)
 
-henge_process_test(api_tests FOLDERS cluster/api cluster/testing LINK henge::testing)
+henge_process_test(api_tests FOLDERS cluster/api cluster/backup cluster/testing LINK henge::testing)
 # The manual's example leaves Catch2's header to its reader, as each version has another.
 set(example ${PROJECT_SOURCE_DIR}/tools/examples/rebalance_test.cpp)
 target_sources(api_tests PRIVATE ${example})

@@ -10,8 +10,8 @@
 namespace henge::engine {
 namespace {
 
-/// These files are only ever read from end to end, and large blocks keep the index small.
-constexpr std::size_t block_bytes = std::size_t{256} << 10;
+/// Large blocks keep the index small, but a look-up reads a whole one.
+constexpr std::size_t block_bytes = std::size_t{16} << 10;
 
 rocksdb::Options table_options() {
   rocksdb::BlockBasedTableOptions table;
@@ -56,6 +56,30 @@ Result<void> TableWriter::add(Key key, const Record& record) {
 
 Result<void> TableWriter::finish() {
   return parts_->open ? parts_->check(parts_->writer.Finish()) : Result<void>{};
+}
+
+struct TableReader::Parts {
+  std::filesystem::path path;
+  rocksdb::SstFileReader reader{table_options()};
+  std::unique_ptr<rocksdb::Iterator> iterator;
+};
+
+TableReader::TableReader(std::filesystem::path path) : parts_(new Parts{std::move(path)}) {}
+
+TableReader::~TableReader() = default;
+
+Result<std::string_view> TableReader::find(Key key) {
+  auto& [path, reader, iterator] = *parts_;
+  if (!iterator) {
+    if (const auto opened = reader.Open(path); !opened.ok())
+      return failure("read " + path.string(), opened);
+    iterator.reset(reader.NewIterator(rocksdb::ReadOptions()));
+  }
+  const std::string wanted = stored_key(key);
+  iterator->Seek(wanted);
+  if (!iterator->status().ok()) return failure("read " + path.string(), iterator->status());
+  if (!iterator->Valid() || iterator->key() != wanted) return std::string_view();
+  return iterator->value().ToStringView();
 }
 
 Result<void> read_table_file(const std::filesystem::path& path,

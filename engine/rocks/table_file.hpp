@@ -26,6 +26,21 @@ class TableWriter {
   std::unique_ptr<Parts> parts_;
 };
 
+/// Looks records up, in any order.
+class TableReader {
+ public:
+  /// The file is opened by the first find().
+  explicit TableReader(std::filesystem::path path);
+  ~TableReader();
+
+  /// The stored record, which is valid until the next call. Empty if there is none.
+  Result<std::string_view> find(Key key);
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
 /// Checks each block as it goes, and stops at the first error, which may be the visitor's.
 Result<void> read_table_file(const std::filesystem::path& path,
                              const std::function<Result<void>(Key, const Record&)>& visit);

@@ -34,9 +34,10 @@ henge_fuzzer(record henge_engine)
 henge_fuzzer(resp henge_net)
 
 # The readers alone, as instrumenting the whole program would take longer than fuzzing them.
-henge_fuzzer(import henge_net fmt::fmt Boost::json OpenSSL::Crypto)
+henge_fuzzer(import henge_net henge_engine fmt::fmt Boost::json OpenSSL::Crypto)
 if(HENGE_FUZZ)
-  set(readers files/csv_reader files/csv_syntax files/json_lines files/text_file
+  set(readers files/csv_reader files/csv_syntax files/json_lines files/json_objects
+              files/json_writer files/csv_layout files/text_file
               files/file_io display/text)
   list(TRANSFORM readers REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/tools/cli/\\1.cpp")
   target_sources(import_fuzz PRIVATE ${readers})

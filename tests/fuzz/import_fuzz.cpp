@@ -12,20 +12,22 @@ namespace henge::test {
 namespace {
 
 /// The entries before any error, from JSON Lines if there are no options for a table.
-std::vector<Entry> entries_in(std::string_view bytes, const std::optional<cli::CsvOptions>& table) {
+std::vector<cli::Piece> entries_in(std::string_view bytes,
+                                   const std::optional<cli::CsvOptions>& table,
+                                   const cli::Columns& columns = {}) {
   static const int memory_file = ::memfd_create("import", 0);
   require(::ftruncate(memory_file, 0) == 0 &&
           ::pwrite(memory_file, bytes.data(), bytes.size(), 0) == std::ssize(bytes));
-  std::vector<Entry> entries;
+  std::vector<cli::Piece> entries;
   const cli::EntrySink sink{.entry =
-                                [&](std::uint64_t, const Entry& entry) {
+                                [&](std::uint64_t, const cli::Piece& entry) {
                                   entries.push_back(entry);
                                   return Result<void>();
                                 },
                             .note = [](std::string_view) {}};
   if (auto file = cli::TextFile::open("/proc/self/fd/" + std::to_string(memory_file), "")) {
     static_cast<void>(table ? cli::read_csv(*file, *table, sink)
-                            : cli::read_json_lines(*file, sink));
+                            : cli::read_json_lines(*file, sink, columns));
   }
   return entries;
 }
@@ -39,10 +41,12 @@ void fuzz(std::string_view input) {
                               .skip_lines = flag(2) ? 1U : 0U,
                               .no_header = flag(3),
                               .no_quotes = flag(4),
-                              .trim = flag(5)};
-  const auto entries = entries_in(input, flag(0) ? std::optional(table) : std::nullopt);
+                              .trim = flag(5),
+                              .columns = {flag(6) ? "key" : "", flag(6) && flag(7) ? "value" : ""}};
+  const auto entries =
+      entries_in(input, flag(0) ? std::optional(table) : std::nullopt, table.columns);
   std::string exported;
-  for (const Entry& entry : entries) cli::write_json_line(entry, exported);
+  for (const cli::Piece& entry : entries) cli::write_json_line(entry, exported);
   require(entries_in(exported, std::nullopt) == entries);
 }
 

@@ -5,11 +5,11 @@
 
 #include <csignal>
 
+#include "cluster/backup/manifest.hpp"
 #include "cluster/core/map/cluster_map.hpp"
 #include "cluster/core/peers/host.hpp"
 #include "engine/rocks/data_directory.hpp"
 #include "tools/cli/commands/subcommands.hpp"
-#include "tools/cli/files/backup_manifest.hpp"
 
 namespace {
 
@@ -20,7 +20,7 @@ std::string version() {
       "henge {}\ndata directory format {}\ncluster map format {}\npeer protocol {}\n"
       "backup format {}",
       HENGE_VERSION, henge::engine::directory_format, henge::cluster::map_format,
-      henge::cluster::peer_protocol, backup_format);
+      henge::cluster::peer_protocol, henge::backup::newest_format);
 }
 
 /// Otherwise a socket or a data file would get a closed stream's number, and with it our output.

@@ -2,15 +2,18 @@
 #include <fmt/format.h>
 #include "tests/support/catch.hpp"
 
+#include <atomic>
 #include <csignal>
 #include <map>
+#include <numeric>
 
+#include "cluster/backup/manifest.hpp"
 #include "tests/support/certificates.hpp"
 #include "tests/support/cluster.hpp"
+#include "tests/support/every_type.hpp"
 #include "tests/support/keys.hpp"
 #include "tests/support/noise.hpp"
 #include "tests/support/proxy.hpp"
-#include "tools/cli/files/backup_manifest.hpp"
 
 namespace henge::test {
 namespace {
@@ -104,6 +107,26 @@ TEST_CASE("a backup restores into a cluster of another shape, expiry included") 
   CHECK(target.henge({"check"}).status == 0);
 }
 
+TEST_CASE("a backup restores every type and database into a cluster with another hash") {
+  Cluster source({.partitions = 5});
+  source.grow({"a", "b"});
+  Connection original = source["a"].connect();
+  write_every_type(original, 300);
+  const fs::path dir = source.files() / "backup";
+  CHECK_THAT(output_of(source.henge({"backup", dir})), Contains("Backed up 16 keys"));
+  const auto expected = describe_keys(original);
+
+  Cluster target({.partitions = 3, .founding_flags = {"--hash", "redis"}});
+  Connection copy = target.add("x").connect();
+  CHECK(output_of(target.henge({"restore", dir})) == "Restored 16 keys.\n");
+  CHECK(differences(describe_keys(copy), expected) == "");
+
+  output_of(target.henge({"backup", target.files() / "back"}));
+  REQUIRE(original({"FLUSHALL"}) == "OK");
+  output_of(source.henge({"restore", target.files() / "back"}));
+  CHECK(differences(describe_keys(original), expected) == "");
+}
+
 TEST_CASE("an empty cluster and keys that have since expired restore as nothing, over TLS") {
   const TempDir files;
   certify(files, "ca");
@@ -139,12 +162,13 @@ TEST_CASE_METHOD(HeldBackup, "a partition is backed up as it was at one moment")
   CHECK((finish() == before));
 }
 
-TEST_CASE_METHOD(HeldBackup, "a partition that moves during its backup is begun anew") {
+TEST_CASE_METHOD(HeldBackup, "a backup goes on from its snapshot when the partition moves") {
+  const Contents before = contents_of(cluster.client());
   cluster.add("b");
   output_of(cluster.henge({"set-weight", "a", "0"}));
   REQUIRE(cluster.settle().table[0] == Strings{"b"});
   fill(cluster.client(), "k", keys, "changed");
-  CHECK((finish() == contents_of(cluster.client())));
+  CHECK((finish() == before));
 }
 
 TEST_CASE_METHOD(HeldBackup, "a backup that is cut short is never taken for whole") {
@@ -215,36 +239,42 @@ TEST_CASE("backups during a rebalance have every key, and no half of a transacti
   Cluster source({.flags = {"--transfer-limit", "512KiB"}});
   source.grow({"a", "b"});
   fill(source.client(), "still:", 4000, noise(1000, 1));
-  const Strings tags = key_per_partition(16, "t");
-  const auto transfer = [&](Connection& connection, const std::string& tag) {
-    connection({"MULTI"});
-    connection({"INCR", "{" + tag + "}credit"});
-    connection({"DECR", "{" + tag + "}debit"});
-    connection({"EXEC"});
+  // Each transfer is between two partitions.
+  const Strings accounts = key_per_partition(16, "account");
+  std::atomic<int> transfers = 0;
+  const auto transfer = [&](const std::stop_token& stop, const std::string& through) {
+    Connection connection = source[through].connect();
+    for (std::size_t i = 0; !stop.stop_requested(); ++i) {
+      connection({"MULTI"});
+      connection({"DECRBY", accounts[i % 16], std::to_string(i)});
+      connection({"INCRBY", accounts[(i % 16 + 1 + i % 15) % 16], std::to_string(i)});
+      if (connection({"EXEC"}).starts_with('[')) ++transfers;
+    }
   };
-  Connection connection = source["a"].connect();
-  for (const std::string& tag : tags) transfer(connection, tag);
-  const std::jthread traffic([&](const std::stop_token& stop) {
-    for (std::size_t i = 0; !stop.stop_requested(); ++i)
-      transfer(connection, tags[i % tags.size()]);
-  });
+  for (const std::string& account : accounts) REQUIRE(source.client().put(account, "100"));
+  source.prepare("c");
+  const std::jthread through_a(transfer, "a");
+  const std::jthread through_b(transfer, "b");
+  REQUIRE(eventually([&] { return transfers > 10; }));
 
-  source.add("c");
+  source["c"].start();
   std::vector<fs::path> dirs;
   do {
     dirs.push_back(source.files() / fmt::format("backup{}", dirs.size()));
-    CHECK_THAT(output_of(source.henge({"backup", dirs.back()})), Contains("4,032 keys"));
+    CHECK_THAT(output_of(source.henge({"backup", dirs.back()})), Contains("4,016 keys"));
   } while (!source.status().settled && dirs.size() < 20);
 
   Cluster target;
   target.grow({"x"});
-  for (const fs::path& dir : {dirs.front(), dirs[dirs.size() / 2]}) {
+  for (const fs::path& dir : {dirs.front(), dirs[dirs.size() / 2], dirs.back()}) {
     REQUIRE(target["x"].connect()({"FLUSHALL"}) == "OK");
-    CHECK(output_of(target.henge({"restore", dir})) == "Restored 4,032 keys.\n");
+    CHECK(output_of(target.henge({"restore", dir})) == "Restored 4,016 keys.\n");
     Client client = target.client();
-    for (const std::string& tag : tags) {
-      CHECK(*client.get("{" + tag + "}debit") == "-" + client.get("{" + tag + "}credit")->value());
-    }
+    std::vector<long> balances;
+    for (const std::string& account : accounts)
+      balances.push_back(std::stol(**client.get(account)));
+    CHECK(std::accumulate(balances.begin(), balances.end(), 0L) == 1600);
+    CHECK(std::ranges::count(balances, 100) < 16);
   }
 }
 
@@ -281,10 +311,10 @@ TEST_CASE("a damaged backup, or a cluster with keys, is refused before anything 
     fs::remove(copy / file);
     if (bytes) copy.write(file, *bytes);
     if (relisted) {
-      cli::BackupManifest listed = *cli::read_manifest(whole);
-      listed.partitions[3].file = *cli::sum_file(copy / file);
+      backup::Manifest listed = *backup::read_manifest(whole);
+      listed.partitions[3].file = *backup::sum_file(copy / file);
       fs::remove(copy / "MANIFEST");
-      REQUIRE(cli::write_manifest(copy.path(), listed));
+      REQUIRE(backup::write_manifest(copy.path(), listed));
     }
     std::string refusal = refusal_of(cluster.henge({"restore", copy.path()}));
     CHECK(connection({"DBSIZE"}) == "0");
@@ -298,7 +328,7 @@ TEST_CASE("a damaged backup, or a cluster with keys, is refused before anything 
     CHECK_THAT(refusal_with("0003.sst", bytes, true), Contains("0003.sst"));
   }
   CHECK_THAT(refusal_with("MANIFEST", std::nullopt), Contains("unfinished"));
-  CHECK_THAT(refusal_with("MANIFEST", "henge-backup 2\n"), Contains("has format 2"));
+  CHECK_THAT(refusal_with("MANIFEST", "henge-backup 3\n"), Contains("has format 3"));
   const std::size_t last_partition = manifest.find("partition 3");
   for (const std::string& bytes :
        {std::string(), manifest.substr(0, last_partition), manifest + "\n", noise(3 << 20, 1),
@@ -311,6 +341,15 @@ TEST_CASE("a damaged backup, or a cluster with keys, is refused before anything 
   CHECK_THAT(refusal_of(cluster.henge({"restore", whole})), Contains("already has keys"));
   CHECK(connection({"DBSIZE"}) == "1");
   CHECK(connection({"GET", "k1"}) == "mine");
+}
+
+TEST_CASE("a SCAN of an empty database does a bounded amount of work") {
+  Cluster cluster({.partitions = 1});
+  Connection connection = cluster.add("a").connect();
+  fill(cluster.client(), "k", 2000, "v");
+  REQUIRE(connection({"SELECT", "1"}) == "OK");
+  CHECK(connection({"SCAN", "0"}) != "[0, []]");
+  CHECK(connection({"SCAN", "0", "COUNT", "100"}) == "[0, []]");
 }
 
 TEST_CASE("HENGE DUMP refuses a cursor that it did not give") {

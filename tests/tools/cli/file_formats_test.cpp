@@ -3,6 +3,7 @@
 
 #include <random>
 
+#include "henge/store.hpp"
 #include "tests/support/process.hpp"
 #include "tools/cli/files/formats.hpp"
 
@@ -10,7 +11,7 @@ namespace henge::test {
 namespace {
 
 using namespace std::string_literals;
-using Entries = std::vector<Entry>;
+using Entries = std::vector<cli::Piece>;
 
 struct Reading {
   Entries entries;
@@ -20,11 +21,11 @@ struct Reading {
 
 /// As JSON Lines if there are no table options.
 Reading read(std::string_view bytes, const std::optional<cli::CsvOptions>& table,
-             const std::string& encoding = {}) {
+             const std::string& encoding = {}, const cli::Columns& columns = {}) {
   const TempDir dir;
   Reading reading;
   const cli::EntrySink sink{.entry =
-                                [&](std::uint64_t, const Entry& entry) {
+                                [&](std::uint64_t, const cli::Piece& entry) {
                                   reading.entries.push_back(entry);
                                   return Result<void>{};
                                 },
@@ -32,7 +33,7 @@ Reading read(std::string_view bytes, const std::optional<cli::CsvOptions>& table
   auto file = cli::TextFile::open(dir.write("file", bytes), encoding);
   const auto outcome = !file   ? file.error()
                        : table ? cli::read_csv(*file, *table, sink)
-                               : read_json_lines(*file, sink);
+                               : read_json_lines(*file, sink, columns);
   if (!outcome) reading.error = outcome.error().message;
   return reading;
 }
@@ -125,7 +126,11 @@ TEST_CASE("what a reader passes over or assumes is noted") {
   CHECK(contains(read_csv("name,phone\n").notes, "'name' on line 1 is taken for a key"));
   CHECK(contains(read_csv("key,value\nkey,value\n").notes, "line 2: this looks like a header"));
   CHECK(contains(read(R"({"key":"a","value":"","ttl":5})", {}).notes, "'ttl'"));
-  CHECK(read_csv("key,value\na,1\n").notes.empty());
+  CHECK(contains(read_csv("key,value\na,1\nTotal,1\n").notes,
+                 "line 3: this looks like a row of totals"));
+  CHECK(
+      contains(read(R"({"a":"k","b":null})", {}, {}, {"a", "b"}).notes, "stored as the text null"));
+  CHECK(read_csv("key,value\ntotal,1\na,1\n").notes.empty());
 }
 
 TEST_CASE("any text survives CSV and TSV") {
@@ -167,14 +172,76 @@ TEST_CASE("a wrong JSON line is refused with its number and the cause") {
       {R"({"key":"a","value":"","expires_at_ms":1.5})", "milliseconds"},
       {R"({"key":"a","value":"","expires_at_ms":9223372036854775808})", "milliseconds"},
       {R"({"key":"a","value":"","expires_at_ms":1e30})", "milliseconds"},
+      {R"({"key":"a","value":"","database":16})", "0 to 15"},
+      {R"({"id":7,"name":"a"})", "2 fields: 'id', 'name'. Name the key's with --key"},
+      {R"({"key":"a","hash":["f","v"]})", "must be an object"},
+      {R"({"key":"a","list":[1]})", "never retyped"},
+      {R"({"key":"a","zset":{"m":0.1}})", "in quotes"},
+      {R"({"key":"a","list":[],"set":[]})", "both"},
+      {R"({"key":"a","stream":[{"id":"1-1"}]})", R"("fields")"},
+      {R"({"key":"a","list":["x"],"part":2})", "does not follow part 1"},
       {R"({"key":"a","value":"b)", "JSON object"},
-      {R"([{"key":"a","value":"b"}])", "JSON object"},
+      {R"([{"key":"a","value":"b"}])", "jq -c"},
   }));
   const auto reading = read("{\"key\":\"k\",\"value\":\"v\"}\n\n" + line, {});
   CAPTURE(line, reading.error);
   CHECK(reading.entries == Entries{{"k", "v"}});
   CHECK(reading.error.starts_with("line 3:"));
   CHECK(contains(reading.error, cause));
+}
+
+TEST_CASE("a collection that lacks a part is refused") {
+  const std::string first = R"({"key":"a","list":["x"],"part":1,"more":true})"
+                            "\n";
+  const auto rest =
+      GENERATE(""s, R"({"key":"b","value":""})"s, R"({"key":"a","list":[],"part":3})"s,
+               R"({"key":"a","list":[],"part":2,"database":1})"s);
+  CHECK(read(first + rest, {}).error ==
+        "line 2: part 2 of 'a' is missing, so that key is not whole");
+}
+
+TEST_CASE("a wide table is refused with its columns and the flags that choose among them") {
+  const auto bytes =
+      GENERATE("id,Name,price\n1,a,2\n"s, "id,Name,price\n"s,
+               "Stock\n\nid;Name;price\n1;a;2,5\n2;b;3,5\n"s, "id|Name|price\n1|a|2\n"s);
+  const auto reading = read_csv(bytes);
+  CHECK(reading.entries.empty());
+  CHECK_THAT(reading.error, Contains("3 columns: 'id', 'Name', 'price'") && Contains("--key") &&
+                                Contains("--value"));
+  CHECK_THAT(
+      read_csv(bytes, {.columns = {"id", "cost"}}).error,
+      EndsWith("no column is called 'cost'; the table has 3 columns: 'id', 'Name', 'price'"));
+}
+
+TEST_CASE("columns are chosen by name, and with no value a row becomes a JSON object") {
+  const auto bytes = GENERATE("Name,ID,price\n\"a \"\"b\"\"\",007,\n"s,
+                              "id\n\nName;ID;price\n\"a \"\"b\"\"\";007;\n"s,
+                              ",Name,ID,price,\n0,\"a \"\"b\"\"\",007,,\n"s);
+  CHECK(read_csv(bytes, {.columns = {"id", "NAME"}}).entries == Entries{{"007", "a \"b\""}});
+  CHECK(read_csv(bytes, {.columns = {"id"}}).entries ==
+        Entries{{"007", R"({"Name":"a \"b\"","ID":"007","price":""})"}});
+}
+
+TEST_CASE("columns with no header are chosen by number, and two of one name are refused") {
+  CHECK(read_csv("a;b;c\n", {.no_header = true, .columns = {"3", "1"}}).entries ==
+        Entries{{"c", "a"}});
+  CHECK_THAT(read_csv("a,b,c\n", {.no_header = true, .columns = {"4"}}).error, Contains("1 to 3"));
+  CHECK_THAT(read_csv("id,x,x\n1,2,3\n", {.columns = {"id"}}).error, Contains("two columns"));
+  CHECK(read_csv("id\n1\n", {.columns = {"id"}}).entries == Entries{{"1", R"({"id":"1"})"}});
+}
+
+TEST_CASE("fields of any JSON objects are chosen by name, and kept as they are written") {
+  const std::string line =
+      R"({"a\",:}":"}", "ID": 12345678901234567890123, "price" : 1.50, "tags":[{"b": 1}, 2],"n":"é"})";
+  const auto chosen = [&](const std::string& key, const std::string& value) {
+    return read(line + "\n", {}, {}, {key, value});
+  };
+  CHECK(chosen("id", "price").entries == Entries{{"12345678901234567890123", "1.50"}});
+  CHECK(chosen("n", "tags").entries == Entries{{"é", R"([{"b": 1}, 2])"}});
+  CHECK(chosen("n", "").entries == Entries{{"é", line}});
+  CHECK_THAT(chosen("tags", "").error, Contains("must be a string or a number"));
+  CHECK_THAT(chosen("n", "cost").error,
+             Contains("no field is called 'cost'; the object has 5 fields"));
 }
 
 TEST_CASE("a file that shrinks while it is read is not taken to have ended") {

@@ -15,7 +15,7 @@ TEST_CASE("the program names its version and its formats") {
   CHECK(version.status == 0);
   CHECK(version.out.starts_with("henge 0."));
   CHECK(version.out.ends_with(
-      "data directory format 2\ncluster map format 2\npeer protocol 2\nbackup format 1\n"));
+      "data directory format 2\ncluster map format 2\npeer protocol 2\nbackup format 2\n"));
 }
 
 TEST_CASE("wrong usage exits 2 and writes only to stderr") {

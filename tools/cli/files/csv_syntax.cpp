@@ -91,7 +91,7 @@ bool is_formula(std::string_view cell) {
   return !has_sign || !to_number(cell.substr(1));
 }
 
-Result<void> write_csv_row(const Entry& entry, char delimiter, bool escape_formulas,
+Result<void> write_csv_row(const Piece& entry, char delimiter, bool escape_formulas,
                            std::string& out) {
   const auto is_text = [](std::string_view cell) {
     return is_utf8(cell) && cell.find('\0') == std::string_view::npos;

@@ -15,6 +15,7 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::size_t piece_bytes = std::size_t{256} << 10;
+constexpr std::size_t rdb_header_bytes = 9;
 /// JSON may spend six bytes on one.
 constexpr std::size_t max_row_bytes = 6 * (net::max_key_bytes + net::max_value_bytes) + 1024;
 
@@ -53,6 +54,8 @@ Result<TextFile> TextFile::open(const std::filesystem::path& path, const std::st
     return bad_input("{} is a workbook or archive: save it as CSV", path.string());
   if (file.raw_.starts_with("\x1f\x8b"))
     return bad_input("{} is compressed: unpack it with gunzip", path.string());
+  if (file.raw_.starts_with("REDIS00") && file.raw_.find('\xfa') == rdb_header_bytes)
+    return bad_input("{} is a dump of Redis: give it a name that ends in .rdb", path.string());
 
   const auto evident = evident_encoding(file.raw_);
   file.encoding_ = evident.empty() ? encoding : evident;

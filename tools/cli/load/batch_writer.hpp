@@ -9,9 +9,7 @@ namespace henge::cli {
 
 class BatchWriter {
  public:
-  /// A batch whose outcome is unknown is sent up to `tries` times. More than one is safe only while
-  /// nobody else writes.
-  explicit BatchWriter(Store& store, int tries = 1) : store_(store), tries_(tries) {}
+  explicit BatchWriter(Store& store) : store_(store) {}
 
   Result<void> put(std::string_view key, std::string_view value,
                    std::optional<Timestamp> expires_at = {}) {
@@ -27,9 +25,6 @@ class BatchWriter {
   /// A batch that fails is dropped.
   Result<void> flush() {
     auto sent = store_.write(batch_);
-    for (int tried = 1; !sent && sent.error().code == Errc::uncertain && tried < tries_; ++tried) {
-      sent = store_.write(batch_);
-    }
     if (sent) written_ += batch_.size();
     batch_.clear();
     return sent;
@@ -47,7 +42,6 @@ class BatchWriter {
   }
 
   Store& store_;
-  int tries_;
   Batch batch_;
   std::uint64_t written_ = 0;
 };

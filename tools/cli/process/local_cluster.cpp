@@ -20,7 +20,8 @@ using namespace std::chrono_literals;
 constexpr auto poll_interval = 20ms;
 constexpr auto answer_limit = 2s;
 
-/// A loopback address that was free a moment ago.
+}  // namespace
+
 Result<std::string> free_address() {
   sockaddr_in address{.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
   auto* generic = reinterpret_cast<sockaddr*>(&address);
@@ -32,8 +33,6 @@ Result<std::string> free_address() {
   ::close(probe);
   return result;
 }
-
-}  // namespace
 
 LocalCluster::~LocalCluster() {
   nodes_.clear();

@@ -11,6 +11,9 @@
 
 namespace henge::cli {
 
+/// A loopback address that was free a moment ago.
+Result<std::string> free_address();
+
 class LocalCluster {
  public:
   LocalCluster() = default;

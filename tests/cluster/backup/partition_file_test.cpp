@@ -1,5 +1,5 @@
 // The checks that a backup makes on the pages that a node sends.
-#include "tools/cli/files/backup_table.hpp"
+#include "cluster/backup/partition_file.hpp"
 
 #include "tests/support/catch.hpp"
 
@@ -47,12 +47,12 @@ struct Pages {
     return fields;
   }
 
-  cli::BackupManifest::Part write() const {
+  backup::Manifest::Part write() const {
     const TempDir dir;
-    cli::BackupTable table(dir / "0000.sst", 0, 2);
-    table.add_page({.kind = Reply::Kind::array, .elements = first});
-    table.add_page({.kind = Reply::Kind::array, .elements = second});
-    return table.finish();
+    backup::PartitionFile table(dir / "0000.sst", 0, 2);
+    table.add_page({.kind = Reply::Kind::array, .elements = first}).value();
+    table.add_page({.kind = Reply::Kind::array, .elements = second}).value();
+    return table.finish().value();
   }
 
   std::vector<std::string> keys;

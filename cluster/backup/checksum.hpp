@@ -10,7 +10,7 @@
 
 struct XXH3_state_s;
 
-namespace henge::cli {
+namespace henge::backup {
 
 struct FileSum {
   std::uint64_t bytes = 0;
@@ -33,4 +33,4 @@ class Checksum {
 
 Result<FileSum> sum_file(const std::filesystem::path& path);
 
-}  // namespace henge::cli
+}  // namespace henge::backup

@@ -6,21 +6,25 @@
 #include <string>
 #include <vector>
 
+#include "cluster/backup/checksum.hpp"
 #include "engine/position.hpp"
 #include "henge/result.hpp"
-#include "tools/cli/files/checksum.hpp"
 
-namespace henge::cli {
+namespace henge::backup {
 
-inline constexpr std::uint32_t backup_format = 1;
+/// A backup of nothing but strings in database 0 has the first format, which version 0.1 reads too.
+inline constexpr std::uint32_t first_format = 1;
+inline constexpr std::uint32_t newest_format = 2;
 
-struct BackupManifest {
+struct Manifest {
   struct Part {
     Position position;
     std::uint64_t keys = 0;
-    FileSum file;  ///< There is none with no keys.
+    FileSum file;             ///< There is none with no records.
+    std::uint64_t nodes = 0;  ///< The other records: those of large collections' trees.
   };
 
+  std::uint32_t format = first_format;
   std::string cluster;
   std::uint64_t started_at_ms = 0;
   std::vector<Part> partitions;
@@ -32,8 +36,8 @@ struct BackupManifest {
 std::filesystem::path table_path(const std::filesystem::path& dir, std::size_t partition);
 
 /// Syncs it and the directory. After a failure there is none.
-Result<void> write_manifest(const std::filesystem::path& dir, const BackupManifest& manifest);
+Result<void> write_manifest(const std::filesystem::path& dir, const Manifest& manifest);
 /// Refuses a newer format by name.
-Result<BackupManifest> read_manifest(const std::filesystem::path& dir);
+Result<Manifest> read_manifest(const std::filesystem::path& dir);
 
-}  // namespace henge::cli
+}  // namespace henge::backup

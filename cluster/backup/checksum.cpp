@@ -1,12 +1,13 @@
-#include "tools/cli/files/checksum.hpp"
+#include "cluster/backup/checksum.hpp"
 
 #include <xxhash.h>
 
+#include <cerrno>
 #include <fstream>
 
-#include "tools/cli/files/file_io.hpp"
+#include "engine/rocks/file.hpp"
 
-namespace henge::cli {
+namespace henge::backup {
 
 Checksum::Checksum() : state_(XXH3_createState(), XXH3_freeState) {
   XXH3_64bits_reset(state_.get());
@@ -28,8 +29,8 @@ Result<FileSum> sum_file(const std::filesystem::path& path) {
   while (file.read(chunk.data(), std::ssize(chunk)).gcount() > 0) {
     checksum.add(std::string_view(chunk).substr(0, file.gcount()));
   }
-  if (!file.eof()) return file_error("read", path);
+  if (!file.eof()) return engine::file_error("read", path, {errno, std::generic_category()});
   return checksum.sum();
 }
 
-}  // namespace henge::cli
+}  // namespace henge::backup

@@ -65,14 +65,19 @@ Result<net::Reply> NodeConnection::call(net::Arguments command, Clock::time_poin
 }
 
 Result<cluster::ClusterMap> NodeConnection::map(Clock::time_point deadline) {
-  const auto reply = call(std::to_array<std::string_view>({"HENGE", "MAP"}), deadline);
-  if (reply) return cluster::decode_map(reply->text);
-  if (reply.error().message.find("unknown command") != std::string::npos) {
+  std::string request;
+  net::write_request(request, std::to_array<std::string_view>({"HENGE", "MAP"}));
+  if (auto sent = send(request, deadline); !sent) return sent.error();
+  const auto reply = receive(deadline);
+  if (!reply) return reply.error();
+  if (reply->kind != net::Reply::Kind::error) return cluster::decode_map(reply->text);
+  // Every version knows this command, so here its absence is no call for an upgrade.
+  if (reply->text.starts_with("ERR unknown command")) {
     return named({Errc::refused, "this is a Redis or another such server, and not a Henge node"});
   }
-  return reply.error().code == Errc::unauthorized
-             ? named({Errc::unauthorized, "a password is needed"})
-             : reply.error();
+  Error error = error_of(*reply, Errc::refused);
+  if (error.code == Errc::unauthorized) error.message = "a password is needed";
+  return named(error);
 }
 
 Error NodeConnection::named(const Error& error) const {

@@ -14,10 +14,10 @@ bool is_flag(const Argument& argument) {
   return argument.name.starts_with('-');
 }
 
-/// A positional argument shows its kind by its name, as in FILE or SOURCE, if it has no shape.
+/// A positional argument shows its kind by its name, as in FILE or DIR, if it has no shape.
 bool takes_path(const Argument& argument) {
   const std::string& kind = argument.shape.empty() ? argument.name : argument.shape;
-  return kind == "FILE" || kind == "DIR" || kind == "SOURCE";
+  return kind == "FILE" || kind == "DIR";
 }
 
 /// The words of a shape such as "everysec|always", with spaces between them. Empty for any other.

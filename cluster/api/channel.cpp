@@ -59,7 +59,7 @@ Result<void> check_limits(const Pipeline& pipeline) {
 
 /// For a command that the cluster is too old for.
 std::optional<Error> upgrade_error(std::string_view message) {
-  if (message.starts_with("unknown command")) {
+  if (message.starts_with("unknown command") || message == "DB index is out of range") {
     return Error{Errc::refused,
                  "this call needs all members to run version 0.2 or later: upgrade them"};
   }

@@ -18,6 +18,8 @@ constexpr auto phrases = std::to_array<std::string_view>({
     "_\r\n", "\r\n", "\n", " ", "'", "\"", "\\", "\\x41", "*", "?", "[", "[^", "]", "-", "a", "1",
     "9223372036854775807", ",", "\t", "key,value\n", "k,v\n", "k\tv\n", "\xef\xbb\xbf", "\xc3\xa9",
     "{\"key\":\"k\",\"value\":\"v\"}\n", "{\"key_base64\":\"/w==\",", "\"value\":\"\\u0000\"", "}\n",
+    "{\"key\":\"k\",\"list\":[\"a\"]", "{\"key\":\"k\",\"zset_base64\":{\"/w==\":1}", ",\"more\":true",
+    "{\"key\":7,\"stream\":[{\"id\":\"1\",\"fields\":[]}]", ",\"part\":2", ",\"database\":",
     ",\"expires_at_ms\":"});
 // clang-format on
 

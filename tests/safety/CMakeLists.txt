@@ -9,4 +9,4 @@ target_link_libraries(safety_tests PRIVATE PkgConfig::rocksdb)
 add_dependencies(safety_tests henge_faults)
 set_source_files_properties(faulty_cluster.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
   COMPILE_DEFINITIONS "HENGE_FAULTS=\"$<TARGET_FILE:henge_faults>\"")
-target_compile_definitions(safety_tests PRIVATE HENGE_FIXTURE="${CMAKE_CURRENT_SOURCE_DIR}/format-1")
+target_compile_definitions(safety_tests PRIVATE HENGE_FIXTURES="${CMAKE_CURRENT_SOURCE_DIR}")

@@ -137,6 +137,7 @@ Strings backed_up_around(Cluster& cluster, const std::function<void()>& meanwhil
   REQUIRE(cluster["a"].connect()({"FLUSHALL"}) == "OK");
   client.restore(cluster.files() / "backup").value();
   Strings values;
+  values.reserve(keys.size());
   for (const std::string& key : keys) values.push_back(client.get(key)->value_or("missing"));
   return values;
 }

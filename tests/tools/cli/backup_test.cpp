@@ -271,6 +271,7 @@ TEST_CASE("backups during a rebalance have every key, and no half of a transacti
     CHECK(output_of(target.henge({"restore", dir})) == "Restored 4,016 keys.\n");
     Client client = target.client();
     std::vector<long> balances;
+    balances.reserve(accounts.size());
     for (const std::string& account : accounts)
       balances.push_back(std::stol(**client.get(account)));
     CHECK(std::accumulate(balances.begin(), balances.end(), 0L) == 1600);

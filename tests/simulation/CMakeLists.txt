@@ -89,7 +89,7 @@ henge_mutant(validation_of_a_reader cluster/core/services/queries.cpp
 henge_mutant(locking_of_an_intent cluster/core/replication/participant.cpp "locks_.pin(intent.keys);" "")
 henge_mutant(durable_abort cluster/core/replication/participant.cpp "intents_.rule_out(id);" "")
 henge_mutant(storing_of_an_abort cluster/core/replication/intents.cpp
-  "marks_.ruled_out = id.stamp;\n  write_marks();" "marks_.ruled_out = id.stamp;")
+  "marks_.ruled_out = id.stamp;\n  write_marks();" "marks_.ruled_out = id.stamp;" 1158)
 henge_mutant(wait_for_intents_before_a_snapshot cluster/core/replication/executor_requests.cpp
   "step.kind == Kind::freeze && participant_.has_intents()" "false")
 

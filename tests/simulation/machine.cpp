@@ -1,6 +1,7 @@
 #include "tests/simulation/machine.hpp"
 
 #include "cluster/core/peers/messages.hpp"
+#include "tests/simulation/plain_scripts.hpp"
 #include "tests/simulation/world.hpp"
 
 namespace henge::simulation {
@@ -293,6 +294,11 @@ void Machine::fetch(MemberId source, Partition partition,
       done(importer(partition, *exported));
     });
   });
+}
+
+cluster::ScriptEngine* Machine::scripts() {
+  static PlainScripts stateless;
+  return &stateless;
 }
 
 void Machine::map_changed(const ClusterMap& map) {

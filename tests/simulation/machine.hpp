@@ -86,6 +86,7 @@ class Machine final : public cluster::Host {
   void fetch(MemberId source, Partition partition,
              std::function<void(Result<cluster::Import>)> done) override;
   std::vector<cluster::TransferProgress> transfers() override { return {}; }
+  cluster::ScriptEngine* scripts() override;
   cluster::MapStore& etcd() override { return etcd_; }
   void map_changed(const ClusterMap& map) override;
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tests/simulation/plain_scripts.hpp"
+
 namespace henge::simulation {
 namespace {
 
@@ -24,9 +26,13 @@ void Messages::send() {
        --count) {
     const Command publish = next_message(*connection);
     const Handler ignore = [](Outcome, const Reply&) {};
-    scheduler().one_in(4)
-        ? ask_atomically(*connection, {{"INCR", "a"}, publish, {"INCR", "b"}}, ignore)
-        : ask(*connection, publish, ignore);
+    const std::vector<Command> amid_writes{{"INCR", "a"}, publish, {"INCR", "b"}};
+    const std::uint32_t form = scheduler().below(6);
+    if (form == 0) {
+      ask_atomically(*connection, amid_writes, ignore);
+    } else {
+      ask(*connection, form == 1 ? PlainScripts::eval({"a"}, amid_writes) : publish, ignore);
+    }
   }
 }
 

@@ -90,6 +90,9 @@ void Nemesis::follow_step(const TransactionStep& step) {
   for (Machine& each : world_.machines) {
     if (each.config.seed == step.id.coordinator) roles.emplace_back("coordinator", &each);
   }
+  if (step.kind == TransactionStep::Kind::prepare && scheduler_.one_in(3)) {
+    return delay_commit(*roles.back().second, *roles.front().second);
+  }
   const auto role = scheduler_.one_of(roles);
   const Fault& fault = scheduler_.one_of(faults);
   scheduler_.after(scheduler_.up_to(scheduler_.one_in(2) ? 1ms : 10ms),
@@ -98,6 +101,16 @@ void Nemesis::follow_step(const TransactionStep& step) {
                      world_.tally.count("faults aimed at transactions",
                                         fmt::format("of the {}, after {}", role.first, name));
                    });
+}
+
+/// The commit comes after a participant has asked the home, and the home has had a new primary.
+void Nemesis::delay_commit(Machine& coordinator, Machine& home) {
+  world_.tally.count("faults aimed at transactions", "a late commit, at a new home");
+  scheduler_.after({}, [&coordinator] { coordinator.begin_long_turn(); });
+  end_after(1200ms + scheduler_.up_to(2s), [&coordinator] { coordinator.resume(); });
+  end_after(600ms + scheduler_.up_to(500ms), [this, &home] {
+    if (scheduler_.faulty) scheduler_.one_in(2) ? stop_cleanly(home) : stop_for(home, 50ms);
+  });
 }
 
 Duration Nemesis::fault_length() {

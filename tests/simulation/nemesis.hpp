@@ -38,6 +38,7 @@ class Nemesis {
   void cause(const Fault& fault) { cause(fault, world_.any_machine()); }
   bool cause(const Fault& fault, Machine& machine);
   void follow_step(const TransactionStep& step);
+  void delay_commit(Machine& coordinator, Machine& home);
 
   bool kill(Machine& machine);
   bool kill_all(Machine& machine);

@@ -38,7 +38,7 @@ void Timeline::resume(Duration time, const cluster::ClusterMap& map, Partition p
   for (const cluster::Member& member : map.members) {
     if (map.admits(member.id)) members.push_back(member.id);
   }
-  resumptions_.push_back({Step{time, position, std::nullopt, std::move(state)},
+  resumptions_.push_back({Step{time, position, std::nullopt, std::move(state)}, term_,
                           map.version.generation, std::move(members), events_.size()});
 }
 
@@ -59,7 +59,7 @@ Course Timeline::course() const {
         fail("at {:.4f} it went on from entry {}, although a copy that had entry {} survived",
              in_seconds(found.time), raw(found.position.index), raw(floor->index));
       }
-      if (!floor || !lacks_entries(found)) {
+      if (!floor || !is_break(found)) {
         go_back_to(found, stretch);
         continue;
       }
@@ -127,10 +127,16 @@ void Timeline::add_steps(const Stretch& stretch, Course& course) {
   }
 }
 
-bool Timeline::lacks_entries(const Step& found) const {
-  return std::ranges::any_of(receipts_, [&](const Receipt& receipt) {
+bool Timeline::is_break(const Step& found) const {
+  const auto is_ahead = [&](const Receipt& receipt) {
     return receipt.time < found.time && receipt.position > found.position;
-  });
+  };
+  const auto has_struck_out = [&](const Resumption& earlier) {
+    return earlier.step.time < found.time && earlier.term > found.position.term &&
+           earlier.step.position < found.position;
+  };
+  return std::ranges::any_of(receipts_, is_ahead) ||
+         std::ranges::any_of(resumptions_, has_struck_out);
 }
 
 std::size_t Timeline::copies_of(Position position, Duration time) const {

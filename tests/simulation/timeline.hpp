@@ -42,7 +42,7 @@ struct Course {
   std::vector<Step> steps;
   /// When intents were prepared that were then not applied, or not before a loss.
   std::vector<Duration> unapplied;
-  /// When the partition went on without entries that it had had, as announced.
+  /// When the partition went on from other entries than it had had, as announced.
   std::vector<Duration> losses;
 };
 
@@ -80,6 +80,7 @@ class Timeline {
   /// A primary's first use of its copy under a map.
   struct Resumption {
     Step step;
+    Term term{};
     cluster::Generation generation{};
     std::vector<cluster::MemberId> members;
     std::size_t events_before = 0;
@@ -103,7 +104,8 @@ class Timeline {
                                              std::vector<Loss>& losses);
   static void go_back_to(const Step& found, Stretch& stretch);
   static void add_steps(const Stretch& stretch, Course& course);
-  bool lacks_entries(const Step& found) const;
+  /// It lacks entries that some copy had, or has entries that a later primary went on without.
+  bool is_break(const Step& found) const;
 
   std::vector<Resumption> resumptions_;
   std::vector<Event> events_;

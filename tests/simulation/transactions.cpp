@@ -7,6 +7,7 @@
 #include "cluster/core/commands/dump.hpp"
 #include "cluster/core/commands/execute.hpp"
 #include "cluster/core/commands/transact.hpp"
+#include "tests/simulation/plain_scripts.hpp"
 
 namespace henge::simulation {
 namespace {
@@ -43,7 +44,8 @@ std::vector<Token> tokens_of(const Reply& reply) {
 
 }  // namespace
 
-Transactions::Transactions(World& world) : Workload(world), uses_lists_(scheduler().one_in(3)) {
+Transactions::Transactions(World& world)
+    : Workload(world), uses_lists_(scheduler().one_in(3)), uses_scripts_(scheduler().one_in(2)) {
   world.tally.count("runs", uses_lists_ ? "with transactions on lists" : "with transactions");
   for (std::uint32_t count = 2 + scheduler().below(6); count > 0; --count) {
     keys_.push_back(fmt::format("t{}", count));
@@ -96,6 +98,11 @@ void Transactions::send_multi(Connection& connection) {
   std::vector<Step> steps;
   std::vector<Command> commands;
   std::vector<std::size_t> places;
+  if (scheduler().one_in(8)) {
+    // That its expectation fails must not stop the others.
+    const std::string unheld = cluster::commands::fingerprint("no token", 0);
+    commands.push_back({"TRANSACT_RO", "0", "END", "0", keys_[0], "EXPECT", unheld, ""});
+  }
   for (std::uint32_t count = 2 + scheduler().below(3); count > 0; --count) {
     const std::string& key = scheduler().one_of(keys_);
     const Step& step = steps.emplace_back(scheduler().one_in(2) ? append_to(key) : Step{key});
@@ -108,13 +115,20 @@ void Transactions::send_multi(Connection& connection) {
     commands.push_back(command_for(step, detours ? scratch_key : key));
     if (detours && step.appended) commands.push_back({"RENAME", scratch_key, key});
   }
-  const std::size_t number = begin("MULTI", std::move(steps));
-  ask_atomically(connection, commands, [this, number, places](Outcome outcome, const Reply& reply) {
+  const bool is_script = uses_scripts_ && scheduler().one_in(2);
+  const std::size_t number = begin(is_script ? "EVAL" : "MULTI", std::move(steps));
+  const auto handler = [this, number, places](Outcome outcome, const Reply& reply) {
     std::vector<Step>& done = end(number, outcome).steps;
-    for (std::size_t i = 0; outcome == Outcome::done && i < done.size(); ++i) {
-      if (!done[i].appended) done[i].read = tokens_of(reply.elements.at(places[i]));
+    if (outcome != Outcome::done) return;
+    require(reply.elements.size() > places.back(), "a transaction's reply is too short");
+    for (std::size_t i = 0; i < done.size(); ++i) {
+      if (!done[i].appended) done[i].read = tokens_of(reply.elements[places[i]]);
     }
-  });
+  };
+  if (!is_script) return ask_atomically(connection, commands, handler);
+  Keys named = any_keys();
+  named.resize(scheduler().below(3));
+  ask(connection, PlainScripts::eval(named, commands), handler);
 }
 
 void Transactions::send_read(Connection& connection) {

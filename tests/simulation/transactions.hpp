@@ -60,6 +60,7 @@ class Transactions final : public Workload {
   Command command_for(const Step& step, const std::string& key) const;
 
   const bool uses_lists_;
+  const bool uses_scripts_;
   Keys keys_;
   /// Each is written once, by an MSET.
   Keys fresh_keys_;

@@ -157,7 +157,8 @@ bool Nemesis::restart_with_other_settings(Machine& machine) {
 }
 
 bool Nemesis::stop_cleanly(Machine& machine) {
-  if (!machine.takes_clients()) return false;
+  // It would hand over to a copy that it cannot yet know to have lost writes.
+  if (!machine.takes_clients() || scheduler_.now() < power_cut_known_at_) return false;
   const Duration length = fault_length();
   world_.disturb(length + 3s);
   machine.stop_cleanly(
@@ -236,8 +237,13 @@ bool Nemesis::may_lose_writes(Machine& machine) {
   const auto has_spare = [&](const cluster::Assignment& each) {
     return each.wanted.size() > 1 && (!each.in_sync(machine.id()) || !each.secondaries.empty());
   };
-  return world_.etcd.requests == 0 && !world_.giving_up_member && !any_copy(is_suspect) &&
-         !any_copy(is_damaged) && std::ranges::none_of(world_.machines, &Machine::paused) &&
+  // One that is stopping or leaving takes its own copies out of the in-sync sets.
+  const auto is_going = [](Machine& each) {
+    return each.core() != nullptr && !each.takes_clients();
+  };
+  return std::ranges::none_of(world_.machines, is_going) && world_.etcd.requests == 0 &&
+         !world_.giving_up_member && !any_copy(is_suspect) && !any_copy(is_damaged) &&
+         std::ranges::none_of(world_.machines, &Machine::paused) &&
          std::ranges::all_of(world_.newest_map().partitions, has_spare) &&
          std::ranges::all_of(world_.newest_map(&Disk::synced).partitions, has_spare);
 }
@@ -253,6 +259,7 @@ void Nemesis::lose_power(Machine& machine, Duration length) {
   // cannot know that, and is suspect as well.
   const bool loses_writes = machine.config.sync_always || may_lose_writes(machine);
   world_.tally.count("power cuts", loses_writes ? "with writes unsynced" : "just after a sync");
+  if (loses_writes && !machine.config.sync_always) power_cut_known_at_ = scheduler_.now() + 1s;
   stop_for(machine, length);
   machine.switch_off();
   Disk& disk = machine.disk();

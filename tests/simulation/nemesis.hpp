@@ -76,6 +76,7 @@ class Nemesis {
   Scheduler& scheduler_;
   std::vector<Fault> faults_;
   std::uint32_t aimed_faults_left_ = 0;
+  Duration power_cut_known_at_{};
 };
 
 }  // namespace henge::simulation

@@ -65,11 +65,16 @@ import os, signal, sys, time
 from redis.cluster import RedisCluster
 from redis.exceptions import RedisError, RedisClusterException
 client = RedisCluster(host='127.0.0.1', port=int(sys.argv[1]), decode_responses=True)
+def forwarded():
+    infos = client.info('henge', target_nodes=RedisCluster.ALL_NODES).values()
+    return sum(info['requests_forwarded'] for info in infos)
+before = forwarded()
 for n in range(300):
     client.set(f'key{n}', n)
-infos = client.info('henge', target_nodes=RedisCluster.ALL_NODES).values()
-print(len(infos), sum(info['requests_forwarded'] for info in infos))
-os.kill(int(sys.argv[2]), signal.SIGKILL)
+print(len(client.get_primaries()), forwarded() - before)
+# redis-py 4.3 cannot get past the death of the first node in its own list.
+pids = dict(zip(sys.argv[1::2], sys.argv[2::2]))
+os.kill(int(pids[str(client.get_primaries()[-1].port)]), signal.SIGKILL)
 def get(key):
     for _ in range(300):
         try:
@@ -94,8 +99,11 @@ TEST_CASE("with --hash redis, cluster clients go to each primary, and find the n
     next = range.elements.at(1).integer + 1;
   }
   CHECK(next == 16384);
-  CHECK(output_of(run({"/usr/bin/python3", "-c", cluster_client, port_of(cluster["a"].address),
-                       std::to_string(cluster["c"].process().pid())})) == "3 0\nTrue\n");
+  Strings command{"/usr/bin/python3", "-c", cluster_client};
+  for (const Server& server : cluster.servers())
+    command.insert(command.end(),
+                   {port_of(server.address), std::to_string(server.process().pid())});
+  CHECK(output_of(run(command)) == "3 0\nTrue\n");
 }
 
 }  // namespace

@@ -63,15 +63,16 @@ TEST_CASE_METHOD(ColdPair, "a primary that cannot read its disk hands over") {
 }
 
 TEST_CASE_METHOD(ColdPair, "check finds a damaged table file on either copy, which is mended") {
-  for (const std::string& name : holders) {
-    damage(name);
-    const Finished checked = cluster.henge({"check"});
-    CHECK(checked.status == 1);
-    CHECK(checked.out ==
-          "partition 0: the copy on " + name +
-              (name == holders[0] ? " cannot be read\n" : " differs from the primary's\n"));
-    check_mended(name);
-  }
+  // Each on a new pair: after a repair, a compaction may be replacing the file that is to be
+  // damaged.
+  const std::string name = holders.at(GENERATE(0, 1));
+  damage(name);
+  const Finished checked = cluster.henge({"check"});
+  CHECK(checked.status == 1);
+  CHECK(checked.out ==
+        "partition 0: the copy on " + name +
+            (name == holders[0] ? " cannot be read\n" : " differs from the primary's\n"));
+  check_mended(name);
 }
 
 TEST_CASE_METHOD(ColdPair, "a scrub finds a damaged primary or secondary, which is rebuilt") {

@@ -71,7 +71,8 @@ TEST_CASE("put takes any bytes from a file or a pipe, and set and delete are ali
   CHECK(*cluster.client().get("file") == bytes);
 }
 
-TEST_CASE("~ in a settings file is the home directory, unless a node has stored data under it") {
+TEST_CASE(
+    "a tilde in a settings file is the home directory, unless a node has stored data under it") {
   const TempDir home;
   const TempDir files;
   home.write("password", "sesame");

@@ -28,12 +28,12 @@ void lower_thread_priority() {
   std::ignore = ::nice(niceness);
 }
 
+/// Not those that flush: writes wait for them, and memtables outgrow their budget while they
+/// starve.
 void start_low_priority_threads() {
   std::thread([] {
     lower_thread_priority();
-    for (const auto pool : {rocksdb::Env::HIGH, rocksdb::Env::LOW}) {
-      rocksdb::Env::Default()->SetBackgroundThreads(threads_per_pool, pool);
-    }
+    rocksdb::Env::Default()->SetBackgroundThreads(threads_per_pool, rocksdb::Env::LOW);
   }).join();
 }
 

@@ -7,7 +7,7 @@ namespace henge::engine {
 /// must share. Only a thread's first call does anything.
 void lower_thread_priority();
 
-/// Starts RocksDB's threads with that priority. Call it before any database is opened. All
+/// Starts the compaction threads with that priority. Call it before any database is opened. All
 /// databases of a process use these threads, so it is for a program to call, and not for a library.
 void start_low_priority_threads();
 

@@ -24,6 +24,7 @@ constexpr std::string_view lease_note = "lease";
 constexpr std::string_view fence_note = "fence";
 /// Twice in a failure timeout.
 constexpr std::uint64_t ticks_between_warnings = 20;
+constexpr std::size_t max_turn_bytes = std::size_t{64} << 20;
 
 View first_view(Config config, ClusterMap map, Host& host, LocalStore& store) {
   const Instant now = host.now();
@@ -69,7 +70,9 @@ struct Core::Parts {
   View view;
   const Duration earlier_lease = read_note<Duration>(store, lease_note);
   Counters counters;
-  Budgets budgets{Budget(view.config.queue_bytes), Budget(view.config.log_bytes)};
+  // A turn's writes are in memory several times over, so a node with little takes shorter turns.
+  Budgets budgets{Budget(view.config.queue_bytes), Budget(view.config.log_bytes),
+                  Budget(std::min(max_turn_bytes, 2 * view.config.crowded_bytes))};
   WakeList wake_list{view.map.settings.partitions};
 
   Peers peers{view, host};
@@ -468,6 +471,7 @@ Result<void> Core::flush() {
     if (parts.lease_noted) parts.proposer.advance(parts.map_store());
   }
   parts.store.commit();
+  if (parts.budgets.turn.exceeded()) parts.wake_list.wake_all();
   parts.budgets.turn.reset();
   if (parts.store.failure()) return *parts.store.failure();
   parts.peers.flush();

@@ -8,6 +8,9 @@
 extern "C" [[gnu::weak]] int mallctl(const char* name, void* old_value, std::size_t* old_size,
                                      void* new_value, std::size_t new_size);
 
+/// Each of jemalloc's arenas keeps memory of its own, and most allocation is under one lock anyway.
+extern "C" const char* const malloc_conf = "narenas:2";
+
 namespace henge::cli {
 namespace {
 

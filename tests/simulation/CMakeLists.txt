@@ -53,35 +53,35 @@ endfunction()
 henge_mutant(lease_wait cluster/core/replication/secondary.cpp
   "if (view_.now < granted_until_ || !copy_.present()) return false;"
   "if (peers_.silence(primary_) > view_.config.failure_timeout / 4) return true;")
-henge_mutant(term_check cluster/core/replication/replicas.cpp "message.term != slot.copy.term()" "false" 538)
+henge_mutant(term_check cluster/core/replication/replicas.cpp "message.term != slot.copy.term()" "false" 778)
 henge_mutant(wait_for_secondaries cluster/core/replication/executor.cpp
   "followers_.have(index) &&" "index == Index{raw(index)} &&")
 henge_mutant(wait_for_the_sync cluster/core/replication/executor.cpp
-  "copy_.store().durable(commit)" "commit + 1 > 0" 1577)
+  "copy_.store().durable(commit)" "commit + 1 > 0" 12)
 henge_mutant(order_of_requests_behind_a_read cluster/core/routing/router.cpp
   "held_sources_.emplace_back(source, obstacle)" "held_sources_.emplace_back(~source, obstacle)")
-henge_mutant(distrust_of_a_wrong_clock cluster/core/peers/wall_clock.cpp "if (!reference_) return own;" "return own;")
+henge_mutant(distrust_of_a_wrong_clock cluster/core/peers/wall_clock.cpp "if (!reference_) return own;" "return own;" 105)
 henge_mutant(keeping_of_a_last_stale_copy cluster/core/replication/secondary.cpp
-  "in_the_way && has_intact_copy(view_, peers_, copy_.partition())" "in_the_way")
+  "in_the_way && has_intact_copy(view_, peers_, copy_.partition())" "in_the_way" 249)
 henge_mutant(use_of_the_freshest_stale_copy cluster/core/map/removal.cpp
-  "freshest_stale_copy(map, partition, inventories)" "freshest_stale_copy(map, partition, {})")
+  "freshest_stale_copy(map, partition, inventories)" "freshest_stale_copy(map, partition, {})" 166)
 henge_mutant(distrust_of_a_suspect_survivor cluster/core/map/removal.cpp
-  "best.state == CopyState::intact" "best.state <= CopyState::suspect")
+  "best.state == CopyState::intact" "best.state <= CopyState::suspect" 508)
 henge_mutant(ban_on_sending_a_flush_twice cluster/core/routing/router.cpp
   "write_follows || changes_data(pending.access)"
-  "write_follows || (changes_data(pending.access) && pending.access != Access::clear)" 894)
+  "write_follows || (changes_data(pending.access) && pending.access != Access::clear)" 331)
 henge_mutant(min_replicas_check_of_a_flush cluster/core/replication/executor.cpp
-  "changes_data(access)" "(changes_data(access) && access != Access::clear)")
+  "changes_data(access)" "(changes_data(access) && access != Access::clear)" 207)
 henge_mutant(min_replicas_check_of_an_edit cluster/core/map/edits.cpp
-  "now >= map.settings.min_replicas" "now > 0")
+  "now >= map.settings.min_replicas" "now > 0" 114)
 henge_mutant(promise_check cluster/core/map/paxos.cpp "ballot < vote_.promised" "false")
 henge_mutant(taking_over_of_an_accepted_map cluster/core/map/paxos.cpp
   "value_ = response.accepted->value;" "")
 henge_mutant(sync_before_a_vote cluster/core/node/keeper.cpp
   "store_.save(vote_note, net::encoded(paxos_.vote()), respond);"
-  "store_.storage().put_note(vote_note, net::encoded(paxos_.vote())); respond();")
+  "store_.storage().put_note(vote_note, net::encoded(paxos_.vote())); respond();" 67)
 henge_mutant(distrust_of_a_keeper_with_a_damaged_log cluster/core/node/voting_right.cpp
-  "(!lost_notes_ || view_.map.has_sole_keeper())" "true" 984)
+  "(!lost_notes_ || view_.map.has_sole_keeper())" "true" 453)
 henge_mutant(validation_of_a_writer cluster/core/replication/executor_requests.cpp
   "step.reads && !participant_.unchanged(*step.reads, step.holder)" "false")
 henge_mutant(validation_of_a_reader cluster/core/services/queries.cpp
@@ -91,7 +91,7 @@ henge_mutant(durable_abort cluster/core/replication/participant.cpp "intents_.ru
 henge_mutant(storing_of_an_abort cluster/core/replication/intents.cpp
   "marks_.ruled_out = id.stamp;\n  write_marks();" "marks_.ruled_out = id.stamp;" 1158)
 henge_mutant(wait_for_intents_before_a_snapshot cluster/core/replication/executor_requests.cpp
-  "step.kind == Kind::freeze && participant_.has_intents()" "false")
+  "step.kind == Kind::freeze && participant_.has_intents()" "false" 110)
 
 # The search of interleavings must find the faults of the voting logic too.
 foreach(name promise_check taking_over_of_an_accepted_map)

@@ -66,15 +66,17 @@ void Messages::conclude() {
   subscribe(*newcomer);
   wait_until([&] { return idle(); }, "a settled cluster did not confirm a subscription");
   const auto is_open = [](const Subscriber& each) { return each.connection->is_open(); };
+  // Those of a former member count until its links have been silent for a failure timeout.
+  const auto has_vanished = [](const Subscriber& each) {
+    return each.connection->machine().gone();
+  };
   for (Machine& machine : world().machines) {
     if (!machine.takes_clients()) continue;
     Connection& publisher = connection_to(machine);
-    // Those of a node that has vanished count until its links are found to be silent.
-    const auto counts_all = [&] {
-      return demand(publisher, next_message(publisher)).integer ==
-             std::ranges::count_if(subscribers_, is_open);
-    };
-    wait_until(counts_all, "PUBLISH did not count the subscribers of a settled cluster");
+    const std::int64_t surplus = demand(publisher, next_message(publisher)).integer -
+                                 std::ranges::count_if(subscribers_, is_open);
+    require(surplus >= 0 && surplus <= std::ranges::count_if(subscribers_, has_vanished),
+            "PUBLISH did not count the subscribers of a settled cluster");
     const auto has_it = [&](Subscriber& each) {
       return !is_open(each) || each.last[&publisher] == publishers_.size();
     };

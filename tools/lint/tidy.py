@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 TIDY = "clang-tidy-19"
-MAX_BATCH = 16
+MAX_BATCH = 24
 PASSED = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "henge" / "tidy"
 # GCC reports deprecated calls in our code; clang would add those within libstdc++ 12 itself.
 EXTRA_FLAGS = ["-Wno-unknown-warning-option", "-Wno-deprecated-declarations"]
@@ -58,7 +58,7 @@ def describe(path: Path, command: str, version: str) -> Source:
     compiler, *flags = shlex.split(command.split(" -o ")[0])
     headers = output_of(compiler, *flags, "-M", str(path)).replace("\\\n", " ").split()[1:]
     config = config_of(path.parent)
-    inputs = [version, config, *flags, *map(digest_of, [__file__, *headers])]
+    inputs = [version, config, *flags, *EXTRA_FLAGS, *map(digest_of, headers)]
     fingerprint = hashlib.sha256(" ".join(inputs).replace(os.getcwd(), "").encode()).hexdigest()
     text = path.read_text()
     names = {name for form in DECLARATIONS for name in re.findall(form, text, re.MULTILINE)}
@@ -88,28 +88,27 @@ def check(batch: list[Source]) -> bool:
         for source in batch
         for number, line in enumerate(source.path.read_text().split("\n"), 1)
     ]
-    with tempfile.NamedTemporaryFile("w", suffix=".cpp") as joined:
+    # clang-tidy looks for its settings in the folders above the file.
+    with tempfile.NamedTemporaryFile("w", suffix=".cc", dir=batch[0].path.parent) as joined:
         joined.write("\n".join(line for _, line in lines))
         joined.flush()
-        options = ["--quiet", f"--config={batch[0].config}", joined.name]
-        command = [TIDY, *options, "--", *batch[0].flags, *EXTRA_FLAGS]
+        command = [TIDY, "--quiet", joined.name, "--", *batch[0].flags, *EXTRA_FLAGS]
         run = subprocess.run(command, capture_output=True, text=True)
 
+    place = re.escape(joined.name) + r":(\d+)"
+    findings = re.sub(place, lambda match: lines[int(match[1]) - 1][0], run.stdout)
     if run.returncode == 0:
         for source in batch:
             source.mark.touch()
         print("clang-tidy", *(source.path for source in batch), flush=True)
         return True
-    place = re.escape(joined.name) + r":(\d+)"
-    findings = re.sub(place, lambda match: lines[int(match[1]) - 1][0], run.stdout)
-    if len(batch) > 1 and "[clang-diagnostic-" in findings:
-        # The joining may be to blame: the files that the compiler complains of go alone.
-        alone = [each for each in batch if re.search(f"{each.path}:.* error: ", findings)]
-        alone = alone or batch
-        rest = [each for each in batch if each not in alone]
-        return all([check(part) for part in [*([each] for each in alone), rest] if part])
-    print(findings + run.stderr, flush=True)
-    return False
+    if len(batch) == 1:
+        print(findings + run.stderr, flush=True)
+        return False
+    # The joining may be to blame, so each file with a finding is checked alone.
+    alone = [each for each in batch if re.search(f"{each.path}:.* error: ", findings)] or batch
+    rest = [each for each in batch if each not in alone]
+    return all([check(part) for part in [*([each] for each in alone), rest] if part])
 
 
 def main() -> int:

@@ -5,6 +5,7 @@
 
 #include "cluster/core/commands/scan_page.hpp"
 #include "cluster/core/keyspace/partitioning.hpp"
+#include "tests/simulation/invariants.hpp"
 
 namespace henge::simulation {
 namespace {
@@ -253,12 +254,13 @@ Request& Clients::send(Client& client, const Command& command, Request request,
   scheduler_.trace("connection {} to {} sends {}", client.number,
                    client.connection->machine().name(), sent.text);
   ++unanswered_;
-  client.connection->send(command,
-                          [this, &sent, name = command[0],
-                           interpret = std::move(interpret)](const std::optional<Reply>& reply) {
-                            record(sent, name, reply);
-                            if (sent.done()) interpret(sent);
-                          });
+  client.connection->send(
+      command, [this, &sent, &server = client.connection->machine(), name = command[0],
+                interpret = std::move(interpret)](const std::optional<Reply>& reply) {
+        record(sent, name, reply);
+        if (sent.outcome != Outcome::done && !(reply && is_stranded(world_, server))) ++failures_;
+        if (sent.done()) interpret(sent);
+      });
   return sent;
 }
 
@@ -277,7 +279,6 @@ void Clients::record(Request& request, std::string_view name, const std::optiona
     return world_.tally.count("commands done", name);
   }
 
-  ++failures_;
   if (!reply) return world_.tally.count("commands failed", "connection closed");
   const std::string_view error = reply->text;
   world_.tally.count("commands failed", error.substr(0, error.find(' ')));

@@ -78,6 +78,13 @@ void require_enough_copies_if_settled(Machine& machine) {
           "a cluster is settled with fewer copies than min-replicas");
 }
 
+bool is_stranded(World& world, Machine& machine) {
+  if (machine.core() == nullptr || machine.core()->map().admits(machine.id())) return false;
+  return std::ranges::any_of(machine.core()->map().members, [&](const cluster::Member& member) {
+    return world.network.protocol(machine.id(), member.id, Lane::data) == 0;
+  });
+}
+
 std::optional<std::string> find_leftover(World& world) {
   const ClusterMap map = world.newest_map();
   for (std::uint32_t number = 0; number < map.partitions.size(); ++number) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tests/simulation/invariants.hpp"
+
 namespace henge::simulation {
 namespace {
 
@@ -57,7 +59,8 @@ void Workload::ask(Connection& connection, const Command& command, Handler handl
                        reply ? to_string(*reply) : "closed");
     }
     const Reply none;
-    handler(judge(command, reply, errors), reply ? *reply : none);
+    const bool is_excused = reply && is_stranded(world_, connection.machine());
+    handler(judge(command, reply, is_excused ? Errors::expected : errors), reply ? *reply : none);
   });
 }
 

@@ -76,7 +76,7 @@ Result<void> check_entries(const Piece& piece) {
 
 std::size_t Element::bytes() const {
   std::size_t sum = name.size();
-  for (const std::string& value : values) sum += value.size() + sizeof value;
+  for (const std::string& value : values) sum += value.size() + sizeof(std::string);
   return sum;
 }
 

@@ -98,7 +98,7 @@ Strings work(QueueClient& client, Progress& progress) {
     if (first && first->kind == Kind::null && all_added) break;
     if (!first || first->kind == Kind::null) continue;
     const auto more = client.call({"EVAL", take_jobs, "0", std::to_string(jobs_at_once - 1)});
-    const Strings ids = Strings{first->text} + texts_of(more.value_or(net::Reply{}));
+    const Strings ids = Strings{first->text} + (more ? texts_of(*more) : Strings{});
     if (!client.call(Strings{"EVAL", finish_jobs, "0"} + ids)) continue;
     acknowledged.insert(acknowledged.end(), ids.begin(), ids.end());
     progress.finished += ids.size();

@@ -53,7 +53,7 @@ TEST_CASE_METHOD(BesideRelease, "the release refuses a directory and a backup wi
   node.program = henge_program();
   node.start();
   Connection again = node.connect();
-  CHECK(differences(describe_keys(again), expected) == "");
+  CHECK_THAT(differences(describe_keys(again), expected), Equals(""));
 }
 
 TEST_CASE_METHOD(BesideRelease, "a cluster of level 1 stores nothing that the release cannot read",

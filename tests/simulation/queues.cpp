@@ -89,8 +89,8 @@ void Queues::conclude() {
     const bool has_element = demand(connection_to(*machine), {"LLEN", consumer.key}).integer > 0;
     if (!has_element) continue;
     wait_until(
-        [&, number = number, key = consumer.key] {
-          return !blocked_.contains(number) ||
+        [&, waiter = number, key = consumer.key] {
+          return !blocked_.contains(waiter) ||
                  demand(connection_to(*machine), {"LLEN", key}).integer == 0;
         },
         "a client stayed blocked although its list had an element");

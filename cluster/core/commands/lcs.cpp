@@ -2,6 +2,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <ranges>
 #include <vector>
 
 #include "cluster/core/commands/call.hpp"
@@ -103,8 +104,8 @@ void lcs(Call& call) {
   call.keys().add_work(2 * cells);
   std::vector<Match> matches = find_matches(first, second);
   std::string common;
-  for (auto match = matches.rbegin(); match != matches.rend(); ++match) {
-    common.append(first, match->in_first, match->length);
+  for (const Match& match : std::views::reverse(matches)) {
+    common.append(first, match.in_first, match.length);
   }
   if (wants_length) return call.reply_count(common.size());
   if (!wants_indexes) return call.reply().bulk(common);

@@ -34,8 +34,8 @@ std::map<MemberId, Shard> list_shards(const Services& services) {
   const View& view = services.view;
   std::map<MemberId, Shard> shards;
   for (const Member& member : view.map.members) {
-    shards[member.id] = {node_id(view.map, member.id),
-                         net::Address::parse(member.address).value_or({}),
+    const auto address = net::Address::parse(member.address);
+    shards[member.id] = {node_id(view.map, member.id), address ? *address : net::Address(),
                          !services.peers.down(member.id), member.id == view.self};
   }
   for (std::uint32_t number = 0; number < view.partitions.count; ++number) {

@@ -219,7 +219,7 @@ TEST_CASE("sixteen threads that transfer among four accounts all get through") {
   }
   CHECK(bank.audit(cluster.client()));
   CHECK(bank.wrong_totals == 0);
-  CHECK(sum_of_counters(cluster.client()) == 16 * transfers);
+  CHECK(sum_of_counters(cluster.client()) == std::int64_t{16} * transfers);
 }
 
 TEST_CASE("transfers keep the total through joins, crashes, isolation and leaves", "[.soak]") {

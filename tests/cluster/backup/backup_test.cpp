@@ -79,7 +79,7 @@ TEST_CASE_METHOD(EmbeddedNode, "a node backs up and restores every type and data
     CHECK(backup::restore(doubtful, dir, go_on).value().keys == keys);
     CHECK(doubtful.writes > 30);
   }
-  CHECK(differences(describe_keys(connection), expected) == "");
+  CHECK_THAT(differences(describe_keys(connection), expected), Equals(""));
 }
 
 TEST_CASE_METHOD(EmbeddedNode, "a backup of strings in database 0 has the first format") {

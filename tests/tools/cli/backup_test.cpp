@@ -119,12 +119,12 @@ TEST_CASE("a backup restores every type and database into a cluster with another
   Cluster target({.partitions = 3, .founding_flags = {"--hash", "redis"}});
   Connection copy = target.add("x").connect();
   CHECK(output_of(target.henge({"restore", dir})) == "Restored 16 keys.\n");
-  CHECK(differences(describe_keys(copy), expected) == "");
+  CHECK_THAT(differences(describe_keys(copy), expected), Equals(""));
 
   output_of(target.henge({"backup", target.files() / "back"}));
   REQUIRE(original({"FLUSHALL"}) == "OK");
   output_of(source.henge({"restore", target.files() / "back"}));
-  CHECK(differences(describe_keys(original), expected) == "");
+  CHECK_THAT(differences(describe_keys(original), expected), Equals(""));
 }
 
 TEST_CASE("an empty cluster and keys that have since expired restore as nothing, over TLS") {

@@ -57,8 +57,8 @@ TEST_CASE_METHOD(Destination, "a Redis is imported with every type, database and
   const Finished finished =
       cluster.henge({"import", from}, {.environment = {"TMPDIR=" + scratch.path().string()}});
   CHECK(output_of(finished) == "Imported 16 keys.\n");
-  CHECK(differences(describe_keys(henge), expected) == "");
-  CHECK(differences(describe_keys(source), expected) == "");
+  CHECK_THAT(differences(describe_keys(henge), expected), Equals(""));
+  CHECK_THAT(differences(describe_keys(source), expected), Equals(""));
   CHECK(fs::is_empty(scratch.path()));
 }
 
@@ -75,7 +75,7 @@ TEST_CASE_METHOD(Destination, "JSON Lines carry every type, database and expiry"
   // It is run over the other databases' keys, which must not gain a second copy of any element.
   CHECK(output_of(cluster.henge({"import", "-"}, {.input = exported.out})) ==
         "Imported 16 keys.\n");
-  CHECK(differences(describe_keys(henge), expected) == "");
+  CHECK_THAT(differences(describe_keys(henge), expected), Equals(""));
 
   const Finished table = cluster.henge({"export", "-", "--format", "csv", "--match", "[hls]*"});
   CHECK(output_of(table) == "key,value\nstring,v\n");
@@ -183,7 +183,7 @@ TEST_CASE_METHOD(Destination,
   auto expected = describe_keys(one, 1);
   expected.merge(describe_keys(other, 1));
   CHECK(output_of(cluster.henge({"import", second.url()})) == "Imported 50 keys.\n");
-  CHECK(differences(describe_keys(henge), expected) == "");
+  CHECK_THAT(differences(describe_keys(henge), expected), Equals(""));
 
   REQUIRE(one({"CLUSTER", "SETSLOT", "5", "MIGRATING", other({"CLUSTER", "MYID"})}) == "OK");
   CHECK_THAT(refusal_of(cluster.henge({"import", second.url()})), Contains("is moving slots"));

@@ -26,12 +26,12 @@ def transactions() -> Iterator[Row]:
     keys = " key:__rand_int__" * 10
     tagged = "mset" + " {tag}:__rand_int__ value" * 10
     spread = "mset" + " key:__rand_int__ value" * 10
-    load = Load(requests=60_000, pipeline=1, keys=KEYS)
+    load = Load(requests=60_000, pipeline=1)
 
     def rates(program: Path, nodes: int, commands: list[str]) -> list[float]:
         with Servers(program) as servers:
             server = servers.cluster(nodes)
-            fill([server], KEYS)
+            fill([server], load.keys)
             return [load.run(server, command).per_second for command in commands]
 
     for nodes, works in {

@@ -119,7 +119,8 @@ bool unfit_for_table(const backup::ListedKey& listed, LeftOut& left_out) {
 /// The keys in database 0. A count visits them all, so it is only for a bar that someone can see.
 std::uint64_t total_for_bar(api::Channel& channel, const Output& output, const Flags& flags) {
   if (!is_terminal(stderr) || output.terminal() || flags.match != "*") return 0;
-  return channel.call(api::Intent::read_cluster, {"DBSIZE"}).value_or({}).integer;
+  const auto count = channel.call(api::Intent::read_cluster, {"DBSIZE"});
+  return count ? count->integer : 0;
 }
 
 void export_keys(api::Channel& channel, Output& output, Format format, const Flags& flags,

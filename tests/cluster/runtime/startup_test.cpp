@@ -48,7 +48,7 @@ TEST_CASE("a used directory remembers its name, its address and its keys") {
   CHECK(has_keys(renamed.address));
 }
 
-TEST_CASE("flushes and compactions yield the processor, and event loops do not") {
+TEST_CASE("compactions yield the processor, and flushes and event loops do not") {
   const TempDir files;
   const Serving node(on_any_port(files / "d") + Strings{"--partitions", "4"});
   const int own_policy = ::sched_getscheduler(0);
@@ -58,7 +58,7 @@ TEST_CASE("flushes and compactions yield the processor, and event loops do not")
     policies[read_file(thread.path() / "comm")] =
         ::sched_getscheduler(std::stoi(thread.path().filename()));
   }
-  CHECK(policies.at("rocksdb:high\n") != SCHED_OTHER);
+  CHECK(policies.at("rocksdb:high\n") == own_policy);
   CHECK(policies.at("rocksdb:low\n") != SCHED_OTHER);
   CHECK(policies.at("henge-loop-0\n") == own_policy);
 }

@@ -17,6 +17,11 @@ if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
 endif()
 add_test(NAME "simulation: 1000 seeds of faults and changes break no promise"
          COMMAND henge_simulate run 1 1000)
+# Rare runs. A change to the simulation may lead these seeds elsewhere.
+add_test(NAME "simulation: a damaged primary goes on beside a copy that differs"
+         COMMAND henge_simulate run 167143 1)
+add_test(NAME "simulation: a subscription does not wait for a former member"
+         COMMAND henge_simulate run 248509 1)
 add_test(NAME "simulation: a seed replays exactly"
          COMMAND bash -c "set -e; one=$($0 replay 7); other=$($0 replay 7); [[ $one && $one == \"$other\" ]]"
                  $<TARGET_FILE:henge_simulate>)

@@ -77,11 +77,16 @@ void World::seek_admission(Machine& joiner) {
     seek_admission(joiner);
   });
   Machine& seed = any_machine();
-  seed.handle([=, &joiner, &seed] {
+  seed.handle([=, this, &joiner, &seed] {
     seed.core()->change(
-        [=, &joiner](ClusterMap& map) {
+        [=, this, &joiner](ClusterMap& map) {
           // A request that the joiner has given up would leave a member for an operator to remove.
-          return has_stopped_asking() ? Result<void>{} : admit(map, joiner.as_member());
+          // So would a second one that lands after the joiner has been admitted and removed.
+          const bool was_admitted = std::ranges::any_of(chosen_, [&](const auto& entry) {
+            return entry.first <= map.version && entry.second.find(joiner.id()) != nullptr;
+          });
+          return has_stopped_asking() || was_admitted ? Result<void>{}
+                                                      : admit(map, joiner.as_member());
         },
         [=, &joiner, &seed](const Result<void>& admitted) {
           if (!admitted) return;

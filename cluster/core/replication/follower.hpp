@@ -35,6 +35,7 @@ class Follower {
 
   /// Its copy differs from the primary's, and must be rebuilt although its position is right.
   void on_mismatch();
+  bool mismatched() const { return mismatched_; }
 
   struct StreamOptions {
     bool may_build = false;  ///< The primary's own copy is known to be complete.

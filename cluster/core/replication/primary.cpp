@@ -171,7 +171,8 @@ std::optional<MemberId> Primary::choose_successor(bool map_store_reachable) cons
   Position longest = copy_.log().head();
   for (const Follower& each : followers_) {
     const bool unfit = !copy_.sealed() || copy_.damaged();
-    if (unfit && reported_intact(each) && peers_.up(each.id())) return each.id();
+    if (unfit && reported_intact(each) && !each.mismatched() && peers_.up(each.id()))
+      return each.id();
     if (copy_.sealed() && !reconciled_ && reported_position(each) > longest) {
       longest = *reported_position(each);
       successor = each.id();
@@ -207,8 +208,10 @@ bool Primary::should_drop(const Follower& follower) const {
   // there is an intact successor it is not, and the handover must not wait for it.
   if (copy_.damaged() && !successor_) {
     const auto& report = follower.report();
-    // One that lost power and cannot catch up will never be intact. Its copy is kept all the same.
-    return report && (!report->position || (report->suspect && follower.failing()));
+    // One that differs, or lost power and cannot catch up, will never be intact. Its copy is kept
+    // all the same.
+    return report &&
+           (!report->position || follower.mismatched() || (report->suspect && follower.failing()));
   }
   // When both ask to be left out, each keeps its place, so that either can go on first.
   const bool is_sound = !view_.stopping && view_.impairment == Impairment::none;

@@ -38,7 +38,7 @@ class Announcement final : public Operation {
   void advance(Answers answers, Job& job, std::string& reply) override {
     Services& services = job.client().services;
     for (const auto& [id, peer] : services.peers.all()) {
-      if (!answers.empty() || !services.peers.up(id)) continue;
+      if (!answers.empty() || !services.peers.up(id) || !services.view.map.admits(id)) continue;
       const PendingReply answer = job.await_any();
       services.queries.ask(id, Barrier{}, *answer.caller, answer.ticket);
     }

@@ -89,7 +89,7 @@ def check(batch: list[Source]) -> bool:
         for number, line in enumerate(source.path.read_text().split("\n"), 1)
     ]
     # clang-tidy looks for its settings in the folders above the file.
-    with tempfile.NamedTemporaryFile("w", suffix=".cc", dir=batch[0].path.parent) as joined:
+    with tempfile.NamedTemporaryFile("w", suffix=".tidy.cc", dir=batch[0].path.parent) as joined:
         joined.write("\n".join(line for _, line in lines))
         joined.flush()
         command = [TIDY, "--quiet", joined.name, "--", *batch[0].flags, *EXTRA_FLAGS]

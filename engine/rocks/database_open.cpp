@@ -107,10 +107,14 @@ rocksdb::Status Database::open_rocksdb(const rocksdb::DBOptions& options) {
     if (!status.ok()) return status;
   }
   memtables().expect_copies(names.size());
+  // If one memtable fills as the logs are replayed, RocksDB writes a file for every copy. That of
+  // the notes often would, so it gets its usual size only afterwards.
+  rocksdb::ColumnFamilyOptions replayed_notes = tuning_.notes();
+  replayed_notes.write_buffer_size = tuning_.budget().memtables;
   std::vector<rocksdb::ColumnFamilyDescriptor> descriptors;
   descriptors.reserve(names.size());
   for (const std::string& name : names) {
-    descriptors.emplace_back(name, partition_of(name) ? tuning_.copy() : tuning_.notes());
+    descriptors.emplace_back(name, partition_of(name) ? tuning_.copy() : replayed_notes);
   }
 
   std::vector<rocksdb::ColumnFamilyHandle*> handles;
@@ -126,7 +130,9 @@ rocksdb::Status Database::open_rocksdb(const rocksdb::DBOptions& options) {
       delete handle;
     }
   }
-  return status;
+  if (!status.ok()) return status;
+  return db_->SetOptions(
+      {{"write_buffer_size", std::to_string(tuning_.notes().write_buffer_size)}});
 }
 
 /// RocksDB opens with a table file that is missing or will not open only if it is told to overlook

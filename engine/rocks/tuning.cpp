@@ -99,7 +99,8 @@ Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileS
       copy_(notes_) {
   database_.env = env_.get();
   database_.write_buffer_manager = memtables_.manager();
-  notes_.write_buffer_size /= 4;
+  // RocksDB enforces that least size when it opens, but not when the size is set later.
+  notes_.write_buffer_size = std::max<std::size_t>(notes_.write_buffer_size / 4, 64 * kib);
   copy_.prefix_extractor.reset(rocksdb::NewFixedPrefixTransform(hash_bytes));
   // Each commit writes positions among the notes, and an append costs it less than a skip list.
   notes_.memtable_factory = copy_.memtable_factory =

@@ -235,6 +235,20 @@ TEST_CASE("flushes of many small copies share their logs") {
   CHECK(storage.files(".log").size() == logs_at_first + 1);
 }
 
+TEST_CASE("a start after a kill writes no file for each copy, however much the notes had") {
+  constexpr std::uint32_t copies = 32;
+  TestStorage storage;
+  storage.options.memory = 64 * mib;
+  storage.found(copies);
+  for (std::uint32_t number = 0; number < copies; ++number) storage.fill(Partition{number}, 1);
+  storage->put_note("large", noise(2 * mib));
+  storage.commit();
+  storage.crash(Crash::kill);
+  storage.open();
+  CHECK(storage.files(".sst").size() < copies / 2);
+  CHECK(storage->get_note("large").value().value().size() == 2 * mib);
+}
+
 TEST_CASE("no callback runs after closing") {
   TestStorage storage;
   storage.open();

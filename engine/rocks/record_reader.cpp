@@ -23,7 +23,7 @@ std::optional<MaybeRecord> RecordReader::find_recent(const Family& family, Key k
   if (last_copy_ == family.id && parse_stored_key(last_key_) == key) {
     return std::optional<MaybeRecord>(std::in_place, last_record_);
   }
-  return staged_.find(family.handle.get(), key);
+  return staged_.find(family.id, key);
 }
 
 rocksdb::Status RecordReader::read(const Family& family, Key key) {

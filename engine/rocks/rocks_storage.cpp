@@ -91,7 +91,7 @@ class OpenStorage final : public RocksStorage {
 
   std::optional<std::string_view> peek(Partition partition, Key key) const override {
     const std::size_t number = raw(partition);
-    if (!health_ || number >= copies_.size() || copies_[number].handle == nullptr) return {};
+    if (!health_ || number >= copies_.size() || !copies_[number].family) return {};
     const auto cached = cache_.find(copies_[number].id, key);
     return cached ? std::optional(cached->value_or("")) : std::nullopt;
   }
@@ -269,7 +269,6 @@ class OpenStorage final : public RocksStorage {
  private:
   /// What a request needs of a copy, where it takes no lock to reach.
   struct Copy {
-    rocksdb::ColumnFamilyHandle* handle = nullptr;
     CopyId id{};
     /// Raised whenever the iterators that are open become too old for the next scan.
     std::uint64_t freshness = 0;
@@ -278,11 +277,11 @@ class OpenStorage final : public RocksStorage {
 
   Copy* find(Partition partition) {
     const std::size_t number = raw(partition);
-    if (number < copies_.size() && copies_[number].handle != nullptr) return &copies_[number];
+    if (number < copies_.size() && copies_[number].family) return &copies_[number];
     const SharedFamily family = database_->find(partition);
     if (!family) return nullptr;
     if (number >= copies_.size()) copies_.resize(number + 1);
-    copies_[number] = {.handle = family->handle.get(), .id = family->id, .family = family};
+    copies_[number] = {.id = family->id, .family = family};
     return &copies_[number];
   }
 
@@ -291,13 +290,12 @@ class OpenStorage final : public RocksStorage {
     const Copy* copy = find(partition);
     if (copy == nullptr) {
       health_ = no_copy(partition);
-    } else if (const auto status = staged_.add(copy->handle, key, record); status.ok()) {
-      cache_.store(copy->id, key, record);
-      reader_.on_write(key);
-      if (!record) copy->family->note_delete(key);
-    } else {
-      health_ = failure("stage a write", status);
+      return;
     }
+    staged_.add(copy->id, key, record);
+    cache_.store(copy->id, key, record);
+    reader_.on_write(key);
+    if (!record) copy->family->note_delete(key);
   }
 
   void write_format() {
@@ -311,7 +309,7 @@ class OpenStorage final : public RocksStorage {
   }
 
   rocksdb::Status write_staged() {
-    rocksdb::WriteBatch& batch = staged_.batch();
+    rocksdb::WriteBatch batch = staged_.take_batch();
     auto status = positions_.move_to(batch);
     for (const auto& [key, value] : std::exchange(staged_notes_, {})) {
       if (status.ok()) status = batch.Put(key, value);
@@ -321,7 +319,7 @@ class OpenStorage final : public RocksStorage {
     std::optional<DelayGauge::Timer> timer;
     if (batch.GetDataSize() <= max_timed_bytes) timer.emplace(write_delays_);
     status = database_->write(batch);
-    staged_.clear();
+    staged_.recycle(batch);
     return status;
   }
 

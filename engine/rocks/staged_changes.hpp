@@ -1,4 +1,8 @@
 // The puts and erases since the last commit: a RocksDB batch that can be read back.
+//
+// It writes the batch's bytes itself, in the form that RocksDB's write-ahead log has. WriteBatch
+// would look into the column family for each change, which is two cache misses when there are
+// hundreds of them.
 #pragma once
 
 #include <rocksdb/write_batch.h>
@@ -18,31 +22,34 @@ inline constexpr std::size_t max_kept_buffer_bytes = std::size_t{2} << 20;
 
 class StagedChanges {
  public:
+  StagedChanges();
+
   bool empty() const { return changes_.empty(); }
-  rocksdb::Status add(rocksdb::ColumnFamilyHandle* family, Key key, MaybeRecord record);
-  /// The key's latest change, if it has one. The bytes last until the batch changes.
-  std::optional<MaybeRecord> find(rocksdb::ColumnFamilyHandle* family, Key key);
-  /// Whatever else is put in it is written too, but not found.
-  rocksdb::WriteBatch& batch() { return batch_; }
-  void clear();
+  void add(CopyId copy, Key key, MaybeRecord record);
+  /// The key's latest change, if it has one. The bytes last until the next add().
+  std::optional<MaybeRecord> find(CopyId copy, Key key);
+  /// Leaves it empty.
+  rocksdb::WriteBatch take_batch();
+  /// Takes back the memory of that batch. Requires empty().
+  void recycle(rocksdb::WriteBatch& batch);
 
  private:
   struct Change {
-    rocksdb::ColumnFamilyHandle* family;
-    std::size_t key_offset;  ///< In keys_.
-    std::size_t key_size;
-    std::size_t end;  ///< In the batch, where the record comes last.
+    CopyId copy;
+    // Places in bytes_.
+    std::size_t key_start;
+    std::size_t key_end;
+    std::size_t end;  ///< The record comes last.
     std::optional<std::size_t> record_size;
   };
 
-  std::string_view stored_key_of(const Change& change) const;
+  Key key_of(const Change& change) const;
   MaybeRecord record_of(const Change& change) const;
   /// The slot that has the key, or else the free one where it belongs.
-  std::size_t& slot_of(rocksdb::ColumnFamilyHandle* family, Key key);
+  std::size_t& slot_of(CopyId copy, Key key);
   void update_index();
 
-  rocksdb::WriteBatch batch_;
-  std::string keys_;
+  std::string bytes_;
   std::vector<Change> changes_;
   /// An open-addressed table of numbers in changes_, from 1. The record cache answers nearly every
   /// read, so this is brought up to date only when it is asked.

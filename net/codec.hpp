@@ -11,6 +11,7 @@
 
 #include <boost/pfr/core.hpp>
 
+#include <array>
 #include <bit>
 #include <chrono>
 #include <cstdint>
@@ -34,15 +35,24 @@ inline constexpr bool is_a<Template<Arguments...>, Template> = true;
 template <class T>
 concept Text = std::is_same_v<T, std::string> || std::is_same_v<T, std::string_view>;
 
+inline constexpr std::size_t max_number_bytes = 10;
+
+inline void encode_number(std::uint64_t number, std::string& out) {
+  if (number < 0x80) return out.push_back(static_cast<char>(number));
+  std::array<char, max_number_bytes> bytes;
+  std::size_t size = 0;
+  for (; number >= 0x80; number >>= 7) bytes[size++] = static_cast<char>(number | 0x80);
+  bytes[size++] = static_cast<char>(number);
+  out.append(bytes.data(), size);
+}
+
 }  // namespace detail
 
 /// Appends `value` to `out`.
 template <class T>
 void encode(const T& value, std::string& out) {
   if constexpr (std::is_unsigned_v<T> || std::is_enum_v<T>) {
-    auto rest = static_cast<std::uint64_t>(value);
-    for (; rest >= 0x80; rest >>= 7) out.push_back(static_cast<char>(rest | 0x80));
-    out.push_back(static_cast<char>(rest));
+    detail::encode_number(static_cast<std::uint64_t>(value), out);
   } else if constexpr (std::is_same_v<T, double>) {
     encode(std::bit_cast<std::uint64_t>(value), out);
   } else if constexpr (detail::is_a<T, std::chrono::duration>) {
@@ -132,11 +142,15 @@ class Decoder {
 
  private:
   bool read_number(std::uint64_t& number) {
-    for (unsigned shift = 0; shift < 64 && !rest_.empty(); shift += 7) {
-      const std::uint64_t byte = static_cast<unsigned char>(rest_.front());
-      rest_.remove_prefix(1);
-      number |= (byte & 0x7f) << shift;
-      if (byte < 0x80) return shift < 63 || byte <= 1;
+    const std::string_view bytes = rest_.substr(0, detail::max_number_bytes);
+    std::uint64_t sum = 0;
+    for (std::size_t i = 0; i < bytes.size(); ++i) {
+      const std::uint64_t byte = static_cast<unsigned char>(bytes[i]);
+      sum |= (byte & 0x7f) << 7 * i;
+      if (byte >= 0x80) continue;
+      rest_.remove_prefix(i + 1);
+      number = sum;
+      return i + 1 < detail::max_number_bytes || byte <= 1;
     }
     return false;
   }

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cstring>
+#include <optional>
 
 namespace henge::net {
 namespace {
@@ -38,6 +40,21 @@ inline Header read_header(std::string_view bytes) {
   if (end + 1 == bytes.size()) return {};
   if (bytes[end + 1] != '\n') return {Header::invalid};
   return {Header::whole, negative ? -number : number, end + 2};
+}
+
+/// The usual argument, if `bytes` start with it: one of less than 1,000 bytes, which is whole.
+inline std::optional<std::string_view> short_argument(std::string_view bytes) {
+  constexpr std::size_t shortest = std::string_view("$0\r\n\r\n").size();
+  const auto digit = [&](std::size_t at) { return static_cast<unsigned char>(bytes[at] - '0'); };
+  const auto ends_line = [&](std::size_t at) { return std::memcmp(&bytes[at], "\r\n", 2) == 0; };
+  if (bytes.size() < shortest || bytes[0] != '$' || digit(1) > 9) return std::nullopt;
+  std::size_t size = digit(1);
+  std::size_t end = 2;
+  for (; end < 4 && digit(end) <= 9; ++end) size = size * 10 + digit(end);
+  const std::size_t start = end + 2;
+  if (start + size + 2 > bytes.size() || !ends_line(end) || !ends_line(start + size))
+    return std::nullopt;
+  return std::string_view(&bytes[start], size);
 }
 
 bool is_blank(char byte) {
@@ -175,7 +192,17 @@ std::size_t RequestReader::parse_multibulk(std::string_view bytes) {
     return fail(fmt::format("invalid multibulk length (a request has at most {} arguments)",
                             max_arguments));
   }
-  return walk_arguments(bytes, {header.size, count}, true);
+  Progress done{header.size, count};
+  const std::string_view allowed =
+      bytes.substr(0, restricted_ ? max_unauthenticated_bytes : max_request_bytes);
+  for (; done.missing_arguments > 0; --done.missing_arguments) {
+    const auto argument =
+        short_argument({allowed.data() + done.bytes, allowed.size() - done.bytes});
+    if (!argument) return walk_arguments(bytes, done, true);
+    arguments_.emplace_back(argument->data(), argument->size());
+    done.bytes = argument->data() + argument->size() + 2 - bytes.data();
+  }
+  return done.bytes;
 }
 
 std::size_t RequestReader::walk_arguments(std::string_view bytes, Progress from, bool keep) {

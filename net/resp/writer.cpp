@@ -10,6 +10,7 @@ namespace henge::net {
 namespace {
 
 constexpr std::string_view crlf = "\r\n";
+constexpr std::size_t max_short_bytes = 255;
 
 template <class Number>
 void write_number(std::string& out, char type, Number number) {
@@ -21,10 +22,26 @@ void write_number(std::string& out, char type, Number number) {
   out.append(line.data(), end - line.data());
 }
 
+/// One append costs less than four.
+void write_short_bulk(std::string& out, std::string_view bytes) {
+  std::array<char, max_short_bytes + std::string_view("$123\r\n\r\n").size()> text;
+  char* end = text.data();
+  *end++ = '$';
+  const auto size = static_cast<unsigned>(bytes.size());
+  if (size >= 100) *end++ = static_cast<char>('0' + size / 100);
+  if (size >= 10) *end++ = static_cast<char>('0' + size / 10 % 10);
+  *end++ = static_cast<char>('0' + size % 10);
+  end = std::copy(crlf.begin(), crlf.end(), end);
+  end = std::copy(bytes.begin(), bytes.end(), end);
+  end = std::copy(crlf.begin(), crlf.end(), end);
+  out.append(text.data(), end - text.data());
+}
+
 void write_line(std::string& out, char type, std::string_view text) {
   out.push_back(type);
   for (const char byte : text) out.push_back(byte == '\r' || byte == '\n' ? ' ' : byte);
-  out.append(crlf);
+  out.push_back('\r');
+  out.push_back('\n');
 }
 
 }  // namespace
@@ -53,6 +70,7 @@ void write_integer(std::string& out, std::int64_t number) {
 }
 
 void write_bulk(std::string& out, std::string_view bytes) {
+  if (bytes.size() <= max_short_bytes) return write_short_bulk(out, bytes);
   write_number(out, '$', bytes.size());
   // Or else the line end would make a large value's buffer double.
   const std::size_t size = out.size() + bytes.size() + crlf.size();

@@ -108,6 +108,10 @@ std::string absence_of(const View& view, const Peers& peers, const Member& membe
         "{} cannot be reached from {}, although it can from {}. {}Look at the network between them",
         member.name, view.map.name_of(view.self), view.map.name_of(*witness), consequences());
   }
+  // No member can be removed then, and the warning about the keepers says what to do.
+  const auto is_down = [&](MemberId id) { return peers.down(id); };
+  if (std::ranges::any_of(missing_keepers(view, peers), is_down))
+    return member.name + " is down. Start it again";
   return fmt::format(
       "{0} is down. {1}Start it again, or if it is lost for good, run `henge remove {0}`",
       member.name, consequences());

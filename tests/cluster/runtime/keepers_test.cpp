@@ -72,6 +72,8 @@ TEST_CASE("without a majority the cluster says what is wrong, and can be recover
   CHECK(
       warns(cluster["c"], "cannot change without a majority of its keepers, which lacks a and b"));
   CHECK(cluster.status().unavailable.size() == 16);
+  for (const Warning& warning : cluster.status().warnings)
+    CHECK_THAT(warning.text, !Contains("run `henge remove"));
   CHECK_THAT(cluster.henge({"remove", "a"}).err, Contains("henge keeper recover"));
 
   REQUIRE(cluster["c"].process().stop() == 0);

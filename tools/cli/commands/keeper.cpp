@@ -11,9 +11,10 @@
 namespace henge::cli {
 namespace {
 
-Result<Exit> report_store(const Result<void>& moved, std::string_view store) {
+Result<Exit> report_store(const Result<void>& moved, std::string_view store,
+                          std::string_view role) {
   if (!moved) return moved.error();
-  fmt::print("{} now keeps the cluster map.\n", printable(store));
+  fmt::print("{} {}.\n", printable(store), role);
   return Exit::done;
 }
 
@@ -21,7 +22,9 @@ void add_move(Subcommand keeper) {
   auto move = keeper.subcommand("move", "Make another live member the lead keeper");
   auto& name = move.state<std::string>();
   move.option("NAME", "", "The new lead", name).required();
-  client_action(move, [&](Client& client) { return report_store(client.move_keeper(name), name); });
+  client_action(move, [&](Client& client) {
+    return report_store(client.move_keeper(name), name, "is now the lead keeper");
+  });
 }
 
 void add_to_etcd(Subcommand keeper) {
@@ -35,7 +38,8 @@ void add_to_etcd(Subcommand keeper) {
   to_etcd.option("--etcd-prefix", "PREFIX", "Where in etcd the map goes", flags.prefix)
       .shown_default(flags.prefix);
   client_action(to_etcd, [&](Client& client) {
-    return report_store(client.move_to_etcd(flags.endpoints, flags.prefix), "etcd");
+    return report_store(client.move_to_etcd(flags.endpoints, flags.prefix), "etcd",
+                        "now keeps the cluster map");
   });
 }
 
@@ -69,7 +73,8 @@ void add_recover(Subcommand keeper) {
   command.flag("--accept-loss",
                "Remove members that do not answer, and give up partitions with no copy left",
                options.accept_loss);
-  command.flag("--dry-run", "Say what would be lost, and change nothing", options.dry_run);
+  command.flag("--dry-run", "With --accept-loss, say what would be lost, and change nothing",
+               options.dry_run);
   command.action([&options, &target = Target::declare_access(command)]() -> Result<Exit> {
     auto access = target.options();
     if (!access) return access.error();

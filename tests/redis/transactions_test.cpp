@@ -161,6 +161,32 @@ TEST_CASE("sixteen clients that transfer among four accounts all make progress, 
   CHECK_THAT(report.wrong_totals, Equals(Strings{}));
 }
 
+TEST_CASE("a short read across nodes asks each node once, and a large one each partition") {
+  Cluster cluster;
+  cluster.grow({"a", "b", "c"});
+  Talk say(cluster["a"].address);
+  const auto forwarded = [&] {
+    const std::string info = say("INFO");
+    const std::size_t start = info.find("requests_forwarded:");
+    return info.substr(start, info.find('\r', start) - start);
+  };
+  const Strings keys = numbered("key", 40);
+  say.load(keys);
+  // The node forwards requests of its own too, but only now and then.
+  CHECK(eventually([&] {
+    const std::string before = forwarded();
+    CHECK((sorted_texts(say.call(Strings{"MGET"} + keys)) == keys));
+    CHECK(say(Strings{"EXISTS", "missing"} + keys) == "40");
+    return forwarded() == before;
+  }));
+
+  const std::string large(100'000, 'v');
+  for (const std::string& key : keys) say({"SET", key, large});
+  const std::string before = forwarded();
+  CHECK((sorted_texts(say.call(Strings{"MGET"} + keys)) == Strings(keys.size(), large)));
+  CHECK(forwarded() != before);
+}
+
 TEST_CASE("a transaction across nodes may hold the largest value, or many keys") {
   Cluster cluster({.flags = {"--request-timeout", "60s"}});
   cluster.grow({"a", "b"});

@@ -115,7 +115,7 @@ TEST_CASE("a slow move under steady writes ends, and no write fails meanwhile") 
 }
 
 TEST_CASE("many clients that read large values all get them, within the memory budget") {
-  Cluster cluster({.flags = {"--memory", "128MiB", "--request-timeout", "90s"}});
+  Cluster cluster({.flags = {"--memory", "128MiB"}});
   const Server& a = cluster.add("a");
   Client client = cluster.client();
   write_values(client, 16, mib);

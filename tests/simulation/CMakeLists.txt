@@ -76,7 +76,7 @@ henge_mutant(ban_on_sending_a_flush_twice cluster/core/routing/router.cpp
   "write_follows || changes_data(pending.access)"
   "write_follows || (changes_data(pending.access) && pending.access != Access::clear)" 331)
 henge_mutant(min_replicas_check_of_a_flush cluster/core/replication/executor.cpp
-  "changes_data(access)" "(changes_data(access) && access != Access::clear)" 207)
+  "allows(access)" "access == Access::clear || allows(access)" 207)
 henge_mutant(min_replicas_check_of_an_edit cluster/core/map/edits.cpp
   "now >= map.settings.min_replicas" "now > 0" 114)
 henge_mutant(promise_check cluster/core/map/paxos.cpp "ballot < vote_.promised" "false")
@@ -91,6 +91,8 @@ henge_mutant(validation_of_a_writer cluster/core/replication/executor_requests.c
   "step.reads && !participant_.unchanged(*step.reads, step.holder)" "false")
 henge_mutant(validation_of_a_reader cluster/core/services/queries.cpp
   "is_valid(*validation)" "true")
+henge_mutant(lock_check_of_a_read_by_member cluster/core/services/member_reads.cpp
+  "participant.blocks({&place.hash, 1}, false)" "false")
 henge_mutant(locking_of_an_intent cluster/core/replication/participant.cpp "locks_.pin(intent.keys);" "")
 henge_mutant(durable_abort cluster/core/replication/participant.cpp "intents_.rule_out(id);" "")
 henge_mutant(storing_of_an_abort cluster/core/replication/intents.cpp

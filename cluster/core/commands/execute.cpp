@@ -32,6 +32,21 @@ bool reads_its_key(const Request& request) {
                                    !net::parse_integer(arguments[4]));
 }
 
+bool only_overwrites(const Request& request) {
+  // Comparing each key with each other pays only for a few.
+  constexpr std::size_t max_keys = 16;
+  const Arguments arguments = request.arguments;
+  if (arguments.empty() || arguments.size() > 1 + 2 * max_keys ||
+      !net::is_word(arguments[0], "mset"))
+    return false;
+  for (std::size_t one = 3; one < arguments.size(); one += 2) {
+    for (std::size_t other = 1; other < one; other += 2) {
+      if (arguments[one] == arguments[other]) return false;
+    }
+  }
+  return true;
+}
+
 void execute(const Request& request, Keyspace& keys, net::ReplyBuilder& reply) {
   const commands::Command* command = request.checked;
   if (command == nullptr) {
@@ -39,7 +54,6 @@ void execute(const Request& request, Keyspace& keys, net::ReplyBuilder& reply) {
     if (command == nullptr) return reply.error(commands::malformed_request);
     if (const auto error = argument_error(*command, request.arguments)) return reply.error(*error);
   }
-  keys.presume(request.record);
   commands::Call call(*command, request, keys, reply);
   command->handler(call);
 }

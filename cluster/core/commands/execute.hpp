@@ -18,5 +18,7 @@ void execute(const Request& request, Keyspace& keys, net::ReplyBuilder& reply);
 void check_in_advance(Request& request);
 /// Requires `checked`. Whether execute() may read its key.
 bool reads_its_key(const Request& request);
+/// Whether it writes a few keys, each once, and reads none. It then has no use for a Workspace.
+bool only_overwrites(const Request& request);
 
 }  // namespace henge::cluster

@@ -47,8 +47,6 @@ struct Request {
   /// the usual request a second look-up and hash.
   const commands::Command* checked = nullptr;
   engine::Key key{};
-  /// That key's stored record, empty for none, if it has just been read.
-  std::optional<std::string_view> record{};
   std::uint8_t database = 0;
 };
 

@@ -301,6 +301,11 @@ class NameIndex {
   std::array<const Command*, index_size> slots_{};
 };
 
+bool has_arity(const Command& command, Arguments arguments) {
+  const auto count = std::ssize(arguments);
+  return command.arity >= 0 ? count == command.arity : count >= -command.arity;
+}
+
 /// It is never destroyed, as a node's threads may outlast main().
 const NameIndex& index() {
   static const NameIndex& built = *new NameIndex;
@@ -350,10 +355,7 @@ const Command* find_command(std::string_view name) {
 }
 
 std::optional<std::string> argument_error(const Command& command, Arguments arguments) {
-  const auto count = std::ssize(arguments);
-  if (command.arity >= 0 ? count != command.arity : count < -command.arity) {
-    return wrong_arity(command.name);
-  }
+  if (!has_arity(command, arguments)) return wrong_arity(command.name);
   bool too_long = false;
   command.for_each_key(arguments, [&](std::string_view key) {
     too_long = too_long || key.size() > net::max_key_bytes;
@@ -372,6 +374,10 @@ const Command* resolve(Arguments arguments, std::string& reply) {
     command = find_subcommand(*command, arguments[1], reply);
   }
   if (command == nullptr) return nullptr;
+  if (command->has_one_key(arguments) && has_arity(*command, arguments) &&
+      arguments[1].size() <= net::max_key_bytes) {
+    return command;
+  }
   const auto error = argument_error(*command, arguments);
   if (!error) return command;
   net::write_error(reply, *error);

@@ -50,14 +50,14 @@ std::optional<engine::Record> Keyspace::load(engine::Key key) {
   return std::nullopt;
 }
 
-std::optional<engine::Record> Keyspace::get(engine::Key key) {
+[[gnu::flatten]] std::optional<engine::Record> Keyspace::get(engine::Key key) {
   auto record = load(key);
   if (record && record->type == engine::RecordType::placeholder) record.reset();
   ++(record ? counts_.hits : counts_.misses);
   return record;
 }
 
-void Keyspace::put(engine::Key key, engine::Record record) {
+[[gnu::flatten]] void Keyspace::put(engine::Key key, engine::Record record) {
   record.stamp = 0;
   put_part(key, key, record);
 }

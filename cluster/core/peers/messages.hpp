@@ -247,6 +247,20 @@ struct Validation {
   std::vector<Part> parts;
 };
 
+/// Asks for a command that only reads to be run at once, on partitions that the receiver leads.
+struct MemberRead {
+  bool resp3 = false;
+  std::uint8_t database = 0;
+  std::vector<std::string_view> arguments;
+};
+
+/// The answer to that, unless it is an error.
+struct MemberReadReply {
+  bool ran = false;
+  std::vector<Validation::Part> parts;
+  std::string_view reply;
+};
+
 /// Asks for a page of a snapshot that the receiver has kept, or only that it be kept longer.
 struct SnapshotPage {
   Partition partition{};
@@ -258,7 +272,7 @@ struct SnapshotPage {
 struct Barrier {};
 
 struct Query {
-  using Body = std::variant<Validation, SnapshotPage, Barrier>;
+  using Body = std::variant<Validation, SnapshotPage, Barrier, MemberRead>;
 
   std::uint64_t id = 0;
   Body body;
@@ -266,7 +280,7 @@ struct Query {
 
 struct QueryReply {
   std::uint64_t id = 0;
-  std::string_view reply;  ///< In RESP.
+  std::string_view reply;  ///< In RESP, or a MemberReadReply.
 };
 
 /// A key that a blocked client of the receiver's waits for is worth another try.

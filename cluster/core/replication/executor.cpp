@@ -42,7 +42,8 @@ void Executor::conclude(const Keyspace& keys, bool writes, const PendingReply& r
   recycle(shared_.reply);
 }
 
-void Executor::conclude(bool wrote, const PendingReply& reply_to, std::string& text) {
+[[gnu::flatten]] void Executor::conclude(bool wrote, const PendingReply& reply_to,
+                                         std::string& text) {
   ++shared_.counters.executed;
   shared_.budgets.turn.take(text.size());
   reply(wrote, copy_.last_commit(), reply_to, text);
@@ -51,30 +52,22 @@ void Executor::conclude(bool wrote, const PendingReply& reply_to, std::string& t
   if (records_.entry_bytes() >= entry_bytes) close_entry();
 }
 
-bool Executor::enough_copies() const {
-  const std::uint32_t least = view_.map.settings.min_replicas;
-  // The usual case spares each write a cache miss in the map.
-  return least == 1 || view_.map[copy_.partition()].secondaries.size() + 1 >= least;
-}
-
 std::optional<std::string> Executor::refusal(Access access) const {
-  if (changes_data(access) && !enough_copies()) {
+  if (allows(access)) return std::nullopt;
+  if (!enough_copies()) {
     return fmt::format("it has fewer in-sync copies than min-replicas ({}){}",
                        view_.map.settings.min_replicas, full_disks(view_.map, followers_));
   }
-  if (access == Access::write && copy_.store().space_low()) {
-    return fmt::format("the disk of {} is nearly full", view_.map.name_of(view_.self));
-  }
-  return std::nullopt;
+  return fmt::format("the disk of {} is nearly full", view_.map.name_of(view_.self));
 }
 
-bool Executor::refuse(Access access, const PendingReply& reply_to) {
+bool Executor::tell_refusal(Access access, const PendingReply& reply_to) {
   // A check is how a damaged copy is named, and needs no lock.
   if (participant_.failure() && access != Access::check) {
     fail_to_read(reply_to, *participant_.failure());
     return true;
   }
-  const auto reason = access == Access::read ? std::nullopt : refusal(access);
+  const auto reason = refusal(access);
   if (reason) fail(reply_to, false, *reason);
   return reason.has_value();
 }

@@ -36,7 +36,7 @@ class Executor {
 
   /// The primary is serving. If there is an obstacle, the partition is woken when a parked request
   /// may get past it.
-  Obstacle try_run(Request& request, const PendingReply& reply_to, Attempt& attempt);
+  Obstacle try_run(const Request& request, const PendingReply& reply_to, Attempt& attempt);
   /// For a request behind one of its source's that waits for a lock. If it must not wait itself,
   /// this answers it and returns true.
   bool give_way(const Request& request, const PendingReply& reply_to);
@@ -82,13 +82,16 @@ class Executor {
   using Jobs = std::map<std::uint64_t, BackgroundJob>;
 
   // executor_requests.cpp
-  Obstacle run_direct(Request& request, const PendingReply& reply_to, Attempt& attempt);
+  Obstacle run_direct(const Request& request, const PendingReply& reply_to, Attempt& attempt);
+  /// Nothing is in its way. `record` is that of its key, if that has just been read.
+  void run_on_records(const Request& request, const PendingReply& reply_to,
+                      std::optional<std::string_view> record);
   Obstacle run_buffered(const Request& request, const PendingReply& reply_to, Attempt& attempt);
   Obstacle run_step(const Request& request, const PendingReply& reply_to, Attempt& attempt);
   /// Runs `command` in the workspace. Nothing if it has met no obstacle and no failure.
   template <class Command>
-  std::optional<Obstacle> speculate(const PendingReply& reply_to, Attempt& attempt,
-                                    Command command);
+  std::optional<Obstacle> speculate(const Request& request, const PendingReply& reply_to,
+                                    Attempt& attempt, Command command);
   void start_read(engine::Key key, Attempt& attempt);
   Obstacle wait_for_locks(Locks::Keys keys, const Attempt& attempt);
   Obstacle wait_for_intents(const Attempt& attempt);
@@ -102,12 +105,23 @@ class Executor {
   /// Ends a request that has run on the stored records, and whose reply is the shared one.
   void conclude(const Keyspace& keys, bool writes, const PendingReply& reply_to);
   void conclude(bool wrote, const PendingReply& reply_to, std::string& text);
-  bool refuse(Access access, const PendingReply& reply_to);
+  bool refuse(Access access, const PendingReply& reply_to) {
+    return (participant_.failure() || !allows(access)) && tell_refusal(access, reply_to);
+  }
+  bool tell_refusal(Access access, const PendingReply& reply_to);
+  bool allows(Access access) const {
+    return !changes_data(access) ||
+           (enough_copies() && !(access == Access::write && copy_.store().space_low()));
+  }
   void fail_to_read(const PendingReply& reply_to, const Error& error);
   void fail_until(Instant deadline, std::string_view reason);
   bool may_show(Index index, std::uint64_t commit) const;
   void fail(const PendingReply& reply_to, bool maybe_applied, std::string_view reason);
-  bool enough_copies() const;
+  bool enough_copies() const {
+    const std::uint32_t least = view_.map.settings.min_replicas;
+    // The usual case spares each write a cache miss in the map.
+    return least == 1 || view_.map[copy_.partition()].secondaries.size() + 1 >= least;
+  }
 
   const View& view_;
   ExecutorShared& shared_;
@@ -122,6 +136,9 @@ class Executor {
   std::shared_ptr<Jobs> jobs_ = std::make_shared<Jobs>();
   std::optional<std::uint64_t> clear_job_;
 };
+
+/// A read of more than this waits until there is memory for its reply.
+inline constexpr std::size_t large_reply_bytes = std::size_t{64} << 10;
 
 /// Whether there is memory for a reply of this size.
 Obstacle room_for(const View& view, Access access, std::size_t bytes, const PendingReply& reply_to);

@@ -13,30 +13,40 @@ namespace {
 using Kind = Step::Kind;
 using Verdict = StepReply::Verdict;
 
-/// A read of more than this waits until there is memory for its reply.
-constexpr std::size_t large_reply_bytes = std::size_t{64} << 10;
 /// HENGE CHECK and the partition. One more asks for a repair.
 constexpr std::size_t check_arguments = 3;
 constexpr Duration longest_patience = std::chrono::minutes(10);
 
-/// One partition's records, as far as they can be had at once.
+/// One partition's records, as far as they can be had at once. A large one is kept from a read
+/// whose reply would find no memory, as that would only be built and thrown away.
 class InMemory final : public Workspace::Source {
  public:
-  InMemory(Partition partition, StoredRecords& records, const Attempt& attempt)
-      : partition_(partition), records_(records), reads_(attempt.reads.get()) {}
+  InMemory(const View& view, const Request& request, StoredRecords& records,
+           const PendingReply& reply_to, Attempt& attempt)
+      : view_(view), request_(request), records_(records), reply_to_(reply_to), attempt_(attempt) {}
 
-  bool reaches(Partition partition) override { return partition == partition_; }
+  bool reaches(Partition partition) override { return partition == request_.partition; }
 
   std::optional<std::string_view> read(Partition /*partition*/, engine::Key key) override {
+    if (room_ != Obstacle::none) return std::nullopt;
     // What has been read for this request is in the page cache, if it is in no other.
-    const bool was_read = reads_ != nullptr && reads_->asked.contains(key.hash);
-    return was_read ? records_.read(key, key) : records_.find_in_memory(key);
+    const bool was_read = attempt_.reads && attempt_.reads->asked.contains(key.hash);
+    const auto record = was_read ? records_.read(key, key) : records_.find_in_memory(key);
+    if (record) room_ = room_for(view_, request_.access, record->size(), reply_to_);
+    if (room_ == Obstacle::none) return record;
+    attempt_.reply_bytes = record->size();
+    return std::nullopt;
   }
 
+  Obstacle room() const { return room_; }
+
  private:
-  Partition partition_;
+  const View& view_;
+  const Request& request_;
   StoredRecords& records_;
-  const Attempt::Reads* reads_;
+  const PendingReply& reply_to_;
+  Attempt& attempt_;
+  Obstacle room_ = Obstacle::none;
 };
 
 bool is_step(const Request& request) {
@@ -119,7 +129,7 @@ void count_reads(const Keyspace::Counts& counts, Access access, Counters& counte
   counters.misses += counts.misses;
 }
 
-Obstacle Executor::try_run(Request& request, const PendingReply& reply_to, Attempt& attempt) {
+Obstacle Executor::try_run(const Request& request, const PendingReply& reply_to, Attempt& attempt) {
   if (attempt.reads && attempt.reads->missing > 0) return Obstacle::disk;
   if (attempt.reads && attempt.reads->failure) {
     if (attempt.has_turn) fail_to_read(reply_to, *attempt.reads->failure);
@@ -129,6 +139,10 @@ Obstacle Executor::try_run(Request& request, const PendingReply& reply_to, Attem
   shared_.keyspace_scratch.grace = view_.clock_doubt;
   if (request.checked != nullptr && !request.checked->buffered)
     return run_direct(request, reply_to, attempt);
+  if (attempt.has_turn && participant_.unlocked() && only_overwrites(request)) {
+    run_on_records(request, reply_to, std::nullopt);
+    return Obstacle::none;
+  }
 
   if (request.access <= Access::erase || request.access == Access::resolve) {
     if (const Obstacle room = room_for(view_, request.access, attempt.reply_bytes, reply_to);
@@ -157,39 +171,45 @@ Obstacle Executor::try_run(Request& request, const PendingReply& reply_to, Attem
   return Obstacle::none;
 }
 
-Obstacle Executor::run_direct(Request& request, const PendingReply& reply_to, Attempt& attempt) {
+inline Obstacle Executor::run_direct(const Request& request, const PendingReply& reply_to,
+                                     Attempt& attempt) {
+  std::optional<std::string_view> record;
   if (attempt.reads) {
     attempt.reply_bytes = attempt.reads->bytes;
   } else if (attempt.reply_bytes <= large_reply_bytes && reads_its_key(request)) {
-    request.record = records_.find_in_memory(request.key);
-    if (!request.record) {
+    record = records_.find_in_memory(request.key);
+    if (!record) {
       start_read(request.key, attempt);
       return Obstacle::disk;
     }
-    attempt.reply_bytes = request.record->size();
+    attempt.reply_bytes = record->size();
   }
   if (!attempt.has_turn) return Obstacle::turn;
-  const bool writes = changes_data(request.access);
-  if (participant_.blocks({&request.key.hash, 1}, writes))
+  if (participant_.blocks({&request.key.hash, 1}, changes_data(request.access)))
     return wait_for_locks({&request.key.hash, 1}, attempt);
   if (const Obstacle room = room_for(view_, request.access, attempt.reply_bytes, reply_to);
       room != Obstacle::none) {
     return room;
   }
-
-  Keyspace keys(records_, view_.wall_time, shared_.keyspace_scratch);
-  records_.set_freeing_space(false);
-  execute_for(reply_to, request, keys, shared_.reply);
-  count_reads(keys.counts(), request.access, shared_.counters);
-  conclude(keys, writes, reply_to);
+  run_on_records(request, reply_to, record);
   return Obstacle::none;
 }
 
+[[gnu::flatten]] void Executor::run_on_records(const Request& request, const PendingReply& reply_to,
+                                               std::optional<std::string_view> record) {
+  Keyspace keys(records_, view_.wall_time, shared_.keyspace_scratch);
+  keys.presume(record);
+  records_.set_freeing_space(false);
+  execute_for(reply_to, request, keys, shared_.reply);
+  count_reads(keys.counts(), request.access, shared_.counters);
+  conclude(keys, changes_data(request.access), reply_to);
+}
+
 template <class Command>
-std::optional<Obstacle> Executor::speculate(const PendingReply& reply_to, Attempt& attempt,
-                                            Command command) {
+std::optional<Obstacle> Executor::speculate(const Request& request, const PendingReply& reply_to,
+                                            Attempt& attempt, Command command) {
   Workspace& workspace = shared_.workspace;
-  InMemory source(copy_.partition(), records_, attempt);
+  InMemory source(view_, request, records_, reply_to, attempt);
   workspace.begin(source, view_.partitions);
   Keyspace keys(workspace, view_.wall_time, shared_.keyspace_scratch);
   if (attempt.seed == 0) attempt.seed = shared_.new_id();
@@ -198,6 +218,8 @@ std::optional<Obstacle> Executor::speculate(const PendingReply& reply_to, Attemp
   shared_.budgets.turn.take(keys.counts().bytes_touched);
 
   std::optional<Error> failure = records_.take_failure();
+  if (!failure && source.room() != Obstacle::none)
+    return attempt.has_turn ? source.room() : Obstacle::turn;
   if (!failure && !workspace.misses().empty() && !workspace.out_of_reach()) {
     for (const RecordMap::Entry& missed : workspace.misses().entries())
       start_read(missed.key(), attempt);
@@ -218,7 +240,7 @@ Obstacle Executor::run_buffered(const Request& request, const PendingReply& repl
   if (attempt.has_turn && participant_.blocks(attempt.keys, writes))
     return wait_for_locks(attempt.keys, attempt);
   Keyspace::Counts counts;
-  const auto obstacle = speculate(reply_to, attempt, [&](Keyspace& keys) {
+  const auto obstacle = speculate(request, reply_to, attempt, [&](Keyspace& keys) {
     execute_for(reply_to, request, keys, shared_.reply);
     counts = keys.counts();
   });
@@ -257,15 +279,12 @@ Obstacle Executor::run_step(const Request& request, const PendingReply& reply_to
 
   StepReply vote{.member = raw(view_.self)};
   Keyspace::Counts counts;
-  const Request piece{request.partition,
-                      request.access,
-                      request.resp3,
-                      request.arguments.subspan(2),
-                      nullptr,
-                      {},
-                      {},
-                      request.database};
-  const auto obstacle = speculate(reply_to, attempt, [&](Keyspace& keys) {
+  const Request piece{.partition = request.partition,
+                      .access = request.access,
+                      .resp3 = request.resp3,
+                      .arguments = request.arguments.subspan(2),
+                      .database = request.database};
+  const auto obstacle = speculate(request, reply_to, attempt, [&](Keyspace& keys) {
     net::RespBuilder builder(shared_.reply, request.resp3);
     if (!piece.arguments.empty()) execute(piece, keys, builder);
     if (!step.records.empty())

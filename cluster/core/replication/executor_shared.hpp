@@ -33,7 +33,7 @@ struct ExecutorShared {
 
 /// Empties a shared buffer, and gives back its memory if one large value has made it grow.
 inline void recycle(std::string& buffer) {
-  constexpr std::size_t max_kept_bytes = std::size_t{1} << 20;
+  constexpr std::size_t max_kept_bytes = std::size_t{2} << 20;
   buffer.clear();
   if (buffer.capacity() > max_kept_bytes) buffer.shrink_to_fit();
 }

@@ -15,15 +15,17 @@ bool Log::continues(Position position) const {
 }
 
 Position Log::position_at(Index index) const {
+  if (index == head_.index) return head_;
   return index == base_.index ? base_ : Position{entry(index).term, index};
 }
 
 std::size_t Log::offset_at(Index index) const {
+  if (index == head_.index) return head_offset_;
   return index <= base_.index ? base_offset_ : entry(index).end_offset;
 }
 
 std::size_t Log::bytes_after(Index index) const {
-  return offset_at(head_.index) - offset_at(index);
+  return head_offset_ - offset_at(index);
 }
 
 std::size_t Log::effects_through(Index index) const {
@@ -79,7 +81,8 @@ void Log::read_back(Index index, std::function<void(Result<void>)> done) {
 
 void Log::append(Term term, std::string effects) {
   const std::size_t bytes = sizeof(Entry) + effects.size();
-  entries_.push_back({term, offset_at(head_.index) + bytes, std::move(effects)});
+  head_offset_ += bytes;
+  entries_.push_back({term, head_offset_, std::move(effects)});
   head_ = {term, next(head_.index)};
   budget_.take(bytes);
 }

@@ -71,6 +71,7 @@ class Log {
   Position base_;
   Position head_;
   std::size_t base_offset_ = 0;
+  std::size_t head_offset_ = 0;
   Index spilled_{};
   std::shared_ptr<Spill> spill_;
 };

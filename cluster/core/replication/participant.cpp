@@ -29,8 +29,7 @@ void Participant::load() {
   for (const auto& [id, stored] : intents_.intents()) locks_.pin(stored.record.keys);
 }
 
-bool Participant::blocks(Locks::Keys keys, bool writes) const {
-  if (locks_.empty()) return false;
+bool Participant::is_locked(Locks::Keys keys, bool writes) const {
   return (writes && locks_.frozen()) ||
          std::ranges::any_of(keys, [&](std::uint64_t key) { return locks_.blocks(key, 0); });
 }
@@ -58,7 +57,7 @@ void Participant::take(const Step& step, std::vector<std::uint64_t>& keys, Acces
     case Kind::read:
       // It can only have erased what had expired.
       apply_workspace(Access::erase);
-      vote.reads = {id_, shared_.clock.read(), std::move(keys)};
+      vote.reads = note_reads(std::move(keys));
       return;
     case Kind::load:
       return;

@@ -30,9 +30,15 @@ class Participant {
   bool has_intents() { return !intents_.intents().empty(); }
 
   /// Whether a request that is no transaction must wait.
-  bool blocks(Locks::Keys keys, bool writes) const;
+  bool blocks(Locks::Keys keys, bool writes) const {
+    return !locks_.empty() && is_locked(keys, writes);
+  }
   /// Whether a step must wait, or else meets a conflict. `keys` are all that it uses.
   bool blocks(const Step& step, Locks::Keys keys) const;
+  /// They are being read now.
+  ReadSet note_reads(std::vector<std::uint64_t> keys) {
+    return {id_, shared_.clock.read(), std::move(keys)};
+  }
   bool unchanged(const ReadSet& reads, std::uint64_t holder) const;
 
   /// Takes a step that nothing blocks. The workspace has the writes of its piece.
@@ -49,6 +55,7 @@ class Participant {
   std::vector<Overdue> take_overdue();
 
  private:
+  bool is_locked(Locks::Keys keys, bool writes) const;
   void follow_changes();
   void prepare(const Step& step, std::vector<std::uint64_t>& keys, Access access);
   void commit(const Step& step, Access access, StepReply& vote);

@@ -147,8 +147,9 @@ void Primary::limit_log(Index needed_after) {
 }
 
 bool Primary::leaves_out(MemberId holder) const {
-  if (peers_.stopping(holder)) return true;
-  if (!peers_.impaired(holder)) return false;
+  const Health* health = peers_.health(holder);
+  if (health != nullptr && health->stopping) return true;
+  if (health == nullptr || health->impairment == Impairment::none) return false;
   const std::size_t others =
       assignment().secondaries.size() + (assignment().in_sync(holder) ? 0 : 1);
   return others >= view_.map.settings.min_replicas;

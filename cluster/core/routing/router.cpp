@@ -120,7 +120,7 @@ Primary* Router::ready_primary(Partition partition, Access access, const Pending
   return first_in_line && !budgets_.queues.exceeded() ? primary : nullptr;
 }
 
-bool Router::run_at_once(Request request, const PendingReply& reply_to) {
+[[gnu::flatten]] bool Router::run_at_once(const Request& request, const PendingReply& reply_to) {
   Primary* primary = ready_primary(request.partition, request.access, reply_to);
   Attempt attempt;
   return primary != nullptr &&
@@ -214,8 +214,7 @@ bool Router::try_to_run(Partition partition, Pending& pending, Primary& primary)
     pending.reply_to.fail(counters_, false, "too many replies are waiting");
     pending.obstacle = Obstacle::none;
   } else if (pending.attempt.has_turn || pending.obstacle == Obstacle::none) {
-    Request tried = request();
-    pending.obstacle = executor.try_run(tried, pending.reply_to, pending.attempt);
+    pending.obstacle = executor.try_run(request(), pending.reply_to, pending.attempt);
   }
   if (pending.obstacle == Obstacle::none) {
     forget(pending);

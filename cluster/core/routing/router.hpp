@@ -100,7 +100,7 @@ class Router final : public Gateway {
 
   Origin& origin(MemberId id);
   bool may_run(const Primary& primary, Access access) const;
-  bool run_at_once(Request request, const PendingReply& reply_to);
+  bool run_at_once(const Request& request, const PendingReply& reply_to);
   void run_here(Partition partition, Route& route, Primary& primary);
   /// False if it is to stay parked.
   bool try_to_run(Partition partition, Pending& pending, Primary& primary);

@@ -1,12 +1,14 @@
 #include "cluster/core/services/local_transactions.hpp"
 
 #include <algorithm>
+#include <limits>
 
 namespace henge::cluster {
 namespace {
 
 /// A larger transaction is coordinated, as the limits on writing are for each partition.
 constexpr std::size_t max_bytes = std::size_t{192} << 20;
+constexpr std::ptrdiff_t max_split_read_bytes = std::ptrdiff_t{256} << 10;
 
 }  // namespace
 
@@ -17,15 +19,21 @@ bool LocalTransactions::reaches(Partition partition) {
 
 std::optional<std::string_view> LocalTransactions::read(Partition partition, engine::Key key) {
   Primary& primary = *replicas_.primary(partition);
-  return primary.serves(Access::read) ? primary.executor().records().find_in_memory(key)
-                                      : std::nullopt;
+  if (allowance_ < 0 || !primary.serves(Access::read)) return std::nullopt;
+  const auto record = primary.executor().records().find_in_memory(key);
+  if (record) allowance_ -= std::ssize(*record);
+  return allowance_ < 0 ? std::nullopt : record;
 }
 
-LocalTransactions::Outcome LocalTransactions::run(const Request& request, std::uint64_t seed,
-                                                  Caller& caller, std::uint64_t ticket) {
+LocalTransactions::Outcome LocalTransactions::run(const Request& request, bool splits,
+                                                  std::uint64_t seed, Caller& caller,
+                                                  std::uint64_t ticket) {
   const PendingReply reply_to{&caller, ticket, view_.now + view_.config.request_timeout};
   shared_.workspace.begin(*this, view_.partitions, max_bytes);
   if (shared_.budgets.turn.exceeded()) return Outcome::not_yet;
+  allowance_ = splits && request.access == Access::read
+                   ? max_split_read_bytes
+                   : std::numeric_limits<std::ptrdiff_t>::max();
   shared_.keyspace_scratch.grace = view_.clock_doubt;
   Keyspace keys(shared_.workspace, view_.wall_time, shared_.keyspace_scratch);
   keys.seed(seed);
@@ -47,7 +55,7 @@ LocalTransactions::Outcome LocalTransactions::run(const Request& request, std::u
 
 LocalTransactions::Outcome LocalTransactions::check(const Keyspace& keys, Access access,
                                                     const PendingReply& reply_to) {
-  if (shared_.workspace.abandoned() ||
+  if (shared_.workspace.abandoned() || allowance_ < 0 ||
       room_for(view_, access, shared_.reply.size(), reply_to) != Obstacle::none) {
     return Outcome::elsewhere;
   }

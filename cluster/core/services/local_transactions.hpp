@@ -20,7 +20,10 @@ class LocalTransactions final : private Workspace::Source {
   /// Whether this node alone has the partition.
   bool reaches(Partition partition) override;
   /// `seed` is as for a Keyspace. Unless it is answered, nothing has been changed.
-  Outcome run(const Request& request, std::uint64_t seed, Caller& caller, std::uint64_t ticket);
+  /// One that `splits` into a piece for each partition is not run here if it reads much, as the
+  /// pieces can wait for memory one by one.
+  Outcome run(const Request& request, bool splits, std::uint64_t seed, Caller& caller,
+              std::uint64_t ticket);
   Workspace& workspace() { return shared_.workspace; }
 
  private:
@@ -32,6 +35,8 @@ class LocalTransactions final : private Workspace::Source {
   Router& router_;
   Replicas& replicas_;
   ExecutorShared& shared_;
+  /// What the request that is running may still read.
+  std::ptrdiff_t allowance_ = 0;
 };
 
 }  // namespace henge::cluster

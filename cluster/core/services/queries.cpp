@@ -7,18 +7,20 @@
 
 namespace henge::cluster {
 
-void Queries::ask(MemberId member, const Query::Body& body, Caller& caller, std::uint64_t ticket) {
+void Queries::ask(MemberId member, Query::Body body, Caller& caller, std::uint64_t ticket) {
   const Asked asked{member, {&caller, ticket, view_.now + view_.config.request_timeout}};
   if (stopped_ || (member != view_.self && !peers_.speaks_protocol_2(member, Lane::data)))
     return fail(asked);
-  const Query query{++last_id_, body};
+  Query query{++last_id_, std::move(body)};
   asked_.emplace(query.id, asked);
-  member == view_.self ? on(member, query) : peers_.send(member, Lane::data, query);
+  member == view_.self ? on(member, query) : peers_.send(member, Lane::data, std::move(query));
 }
 
 void Queries::on(MemberId from, const Query& query) {
   if (const auto* page = std::get_if<SnapshotPage>(&query.body))
     return read_page(from, query.id, *page);
+  if (const auto* read = std::get_if<MemberRead>(&query.body))
+    return reads_.run(from, query.id, *read);
   const auto* validation = std::get_if<Validation>(&query.body);
   answer(from, query.id, validation == nullptr || is_valid(*validation) ? ":1\r\n" : ":0\r\n");
 }

@@ -3,21 +3,23 @@
 
 #include <map>
 
-#include "cluster/core/replication/replicas.hpp"
+#include "cluster/core/services/member_reads.hpp"
 
 namespace henge::cluster {
 
 class Queries {
  public:
-  Queries(const View& view, Peers& peers, Replicas& replicas, engine::Storage& storage)
+  Queries(const View& view, Peers& peers, Router& router, Replicas& replicas,
+          engine::Storage& storage)
       : view_(view),
         peers_(peers),
         replicas_(replicas),
         storage_(storage),
+        reads_(view, router, replicas, std::bind_front(&Queries::answer, this)),
         last_id_(view.config.seed / 2) {}
 
   /// As Gateway::submit(). The member may be this node. A query is never sent twice.
-  void ask(MemberId member, const Query::Body& body, Caller& caller, std::uint64_t ticket);
+  void ask(MemberId member, Query::Body body, Caller& caller, std::uint64_t ticket);
 
   void on(MemberId from, const Query& query);
   void on(MemberId from, const QueryReply& reply);
@@ -41,6 +43,7 @@ class Queries {
   Peers& peers_;
   Replicas& replicas_;
   engine::Storage& storage_;
+  MemberReads reads_;
   std::map<std::uint64_t, Asked> asked_;
   std::uint64_t last_id_;
   bool stopped_ = false;

@@ -10,7 +10,7 @@ Services::Services(const View& its_view, Peers& its_peers, Router& router, Repli
       peers(its_peers),
       storage(its_storage),
       shared(replicas.shared()),
-      queries(view, its_peers, replicas, its_storage),
+      queries(view, its_peers, router, replicas, its_storage),
       resolver(view, router, replicas),
       local_transactions(view, router, replicas),
       alarms(view),

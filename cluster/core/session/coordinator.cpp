@@ -85,7 +85,7 @@ void Coordinator::run_locally() {
   using Outcome = LocalTransactions::Outcome;
   LocalTransactions& local = services_.local_transactions;
   const PendingReply answer = job_->await_any(true);
-  const Outcome outcome = local.run(*request_, seed_, *answer.caller, answer.ticket);
+  const Outcome outcome = local.run(*request_, false, seed_, *answer.caller, answer.ticket);
   if (outcome == Outcome::answered) {
     stage_ = Stage::local_run;
     return;
@@ -242,6 +242,7 @@ void Coordinator::finish() {
   replies.reserve(parts_.size());
   for (const auto& [partition, part] : parts_) replies.emplace_back(part.reply);
   split_->merge(replies, *reply_);
+  parts_.clear();
   end_with({});
 }
 
@@ -267,7 +268,10 @@ bool Coordinator::take_votes(Answers answers) {
       services_.resolver.skip_stamps(vote->ruled_out);
     } else if (stage_ >= Stage::read) {
       Part& part = parts_.at(asked_[i]);
-      if (split_) part.reply = vote->reply;
+      if (split_) {
+        part.answer = std::move(answers[i]);
+        part.reply = std::string_view(part.answer).substr(part.answer.size() - vote->reply.size());
+      }
       if (stage_ == Stage::read) part.reads = std::move(vote->reads);
       part.member = MemberId{vote->member};
       bytes += part.reply.size();
@@ -369,7 +373,7 @@ void Coordinator::ask(Partition partition, const Step& step) {
   asked_.push_back(partition);
   const PendingReply answer = job_->await_any(step.kind == Kind::commit);
   client_.gateway->submit(
-      {partition, access, request_->resp3, arguments_, nullptr, {}, {}, request_->database},
+      {partition, access, request_->resp3, arguments_, nullptr, {}, request_->database},
       *answer.caller, answer.ticket);
   recycle(encoded_step_);
 }

@@ -47,7 +47,9 @@ class Coordinator final : public Operation {
   /// One partition's part in the present try.
   struct Part {
     const Split::Piece* piece = nullptr;
-    std::string reply;
+    /// Its primary's whole answer, at whose end the piece's reply is.
+    std::string answer;
+    std::string_view reply;
     std::optional<ReadSet> reads;
     MemberId member{};
   };

@@ -26,7 +26,7 @@ std::string_view class_of(Errc code) {
 
 bool Job::advance() {
   while (failure_.empty()) {
-    const auto answers = std::exchange(answers_, {});
+    auto answers = std::exchange(answers_, {});
     const HeldMemory held = std::move(held_);
     advancing_ = true;
     operation_->advance(answers, *this, reply_);
@@ -44,7 +44,7 @@ bool Job::advance() {
 
 void Job::ask(Partition partition, Access access, Arguments arguments, bool writes) {
   if (!failure_.empty()) return;
-  client_.gateway->submit({partition, access, resp3_, arguments, nullptr, {}, {}, database_}, *this,
+  client_.gateway->submit({partition, access, resp3_, arguments, nullptr, {}, database_}, *this,
                           await_answer(writes ? write_bit : 0));
 }
 

@@ -16,8 +16,8 @@ namespace henge::cluster::session {
 class Job;
 
 /// The replies to a round's requests, in the order of asking. None is an error, unless it
-/// was asked for with Job::await_any().
-using Answers = std::span<const std::string>;
+/// was asked for with Job::await_any(). The operation may take them.
+using Answers = std::span<std::string>;
 
 class Operation {
  public:

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "cluster/core/commands/scripts.hpp"
-#include "cluster/core/session/coordinator.hpp"
+#include "cluster/core/session/read_by_member.hpp"
 #include "net/text.hpp"
 
 namespace henge::cluster::session {
@@ -72,6 +72,8 @@ std::unique_ptr<Operation> keyed_operation(ClientState& client, const Command& c
                                            const Request& request, const Coordination& how) {
   if (client.core.map().level < transaction_level)
     return std::make_unique<PieceByPiece>(command, request);
+  if (how.is_first && ReadByMember::suits(command, request))
+    return std::make_unique<ReadByMember>(client, command, request);
   return std::make_unique<Coordinator>(client, command, request, how);
 }
 

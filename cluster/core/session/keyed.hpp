@@ -18,6 +18,8 @@ struct Coordination {
   std::optional<Duration> keeps_locks;
   /// It is worth trying LocalTransactions.
   bool may_be_local = true;
+  /// None of the client's requests is still on its way.
+  bool is_first = false;
 };
 
 /// What TRANSACT asks for. Any other command asks for nothing.

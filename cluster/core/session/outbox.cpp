@@ -28,7 +28,7 @@ void Outbox::put(std::uint64_t ticket, std::string_view reply) {
   }
 }
 
-void Outbox::release(std::string_view reply) {
+inline void Outbox::release(std::string_view reply) {
   if (tail_.size() + reply.size() > chunk_bytes && !tail_.empty()) {
     chunks_.push_back(std::exchange(tail_, {}));
   }

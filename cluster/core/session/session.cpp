@@ -47,10 +47,10 @@ constexpr std::size_t prefetch_depth = 16;
 constexpr std::size_t max_unread_bytes = std::size_t{32} << 20;
 constexpr std::size_t max_kept_scratch_bytes = std::size_t{4} << 10;
 
-/// The first argument as a key, which it is for every command that has keys.
-engine::Key first_key(Arguments arguments) {
+/// The hash of the first argument, which is a key in most commands that have any.
+std::uint64_t first_hash(Arguments arguments) {
   const bool plausible = arguments.size() > 1 && arguments[1].size() <= net::max_key_bytes;
-  return plausible ? engine::Key::of(arguments[1]) : engine::Key{};
+  return plausible ? engine::Key::of(arguments[1]).hash : 0;
 }
 
 const Command& batch_row() {
@@ -133,7 +133,7 @@ class Session::Parts final : public ClientState, private Caller {
   }
 
   /// False if the command has to be offered again later.
-  bool submit(Arguments arguments, engine::Key key) {
+  bool submit(Arguments arguments, std::uint64_t hash) {
     const Command* command = commands::resolve(arguments, scratch_);
     if (command != nullptr && !may_run(*command, arguments)) command = nullptr;
     const bool may_pass = command == nullptr || outbox_.outstanding() == 0 ||
@@ -149,7 +149,7 @@ class Session::Parts final : public ClientState, private Caller {
     } else if (transaction_ && command->scope != Scope::control) {
       transaction_->queue(*this, *command, arguments, scratch_);
     } else if (command->scope == Scope::keys) {
-      run_keyed(*command, arguments, key);
+      run_keyed(*command, arguments, hash);
     } else {
       run_unkeyed(*command, arguments);
     }
@@ -221,14 +221,14 @@ class Session::Parts final : public ClientState, private Caller {
 
   /// Runs the first few commands, and says how many. If it has to wait, it leaves `blocked_` set.
   std::size_t run_some(const auto& queue) {
-    std::array<engine::Key, prefetch_depth> keys;
+    std::array<std::uint64_t, prefetch_depth> hashes;
     const std::size_t count = std::min(queue.size(), prefetch_depth);
     for (std::size_t i = 0; i < count; ++i) {
-      keys[i] = first_key(queue[i]);
-      if (count > 1) gateway->prefetch(keys[i].hash);
+      hashes[i] = first_hash(queue[i]);
+      if (count > 1) gateway->prefetch(hashes[i]);
     }
     for (std::size_t i = 0; i < count; ++i) {
-      if (!accepts() || !submit(queue[i], keys[i])) return i;
+      if (!accepts() || !submit(queue[i], hashes[i])) return i;
     }
     return count;
   }
@@ -265,17 +265,10 @@ class Session::Parts final : public ClientState, private Caller {
 
   // Each way of running a command either reserves a ticket, or leaves the reply in scratch_.
 
-  void run_keyed(const Command& command, Arguments arguments, engine::Key key) {
+  void run_keyed(const Command& command, Arguments arguments, std::uint64_t hash) {
     if (command.has_one_key(arguments) && command.blocking.timeout_at == 0) {
-      key.hash ^= database;
-      key.database = database;
-      send({partition_of(key, partitions_),
-            command.access,
-            resp3,
-            arguments,
-            &command,
-            key,
-            {},
+      const engine::Key key{arguments[1], hash ^ database, database};
+      send({partition_of(key, partitions_), command.access, resp3, arguments, &command, key,
             database});
     } else {
       const Command* meant = &command;
@@ -293,6 +286,14 @@ class Session::Parts final : public ClientState, private Caller {
     gateway->submit(request, *this, outbox_.reserve());
   }
 
+  void prefetch_keys(const Command& command, const Request& request) {
+    if (command.merge == commands::Merge::never || request.arguments.size() > 4 * prefetch_depth)
+      return;
+    command.for_each_key(request.arguments, [&](std::string_view key) {
+      gateway->prefetch(engine::Key::of(key, database).hash);
+    });
+  }
+
   /// For a command that may be more than one request.
   void route(const Command& command, Request request) {
     if (session::may_block(command, request.arguments))
@@ -301,15 +302,22 @@ class Session::Parts final : public ClientState, private Caller {
     const session::Spread spread = session::spread_of(command, request, partitions_);
     const bool has_script = commands::runs_script(command, request);
     request.partition = spread.first.value_or(Partition{});
-    if (!spread.several && !has_script && how.holder == 0) return send(request);
+    if (!spread.several && !has_script && how.holder == 0) {
+      prefetch_keys(command, request);
+      return send(request);
+    }
 
     const std::uint64_t ticket = outbox_.reserve();
     LocalTransactions& local = services.local_transactions;
     how.may_be_local =
         has_level_ && how.holder == 0 && (!spread.first || local.reaches(*spread.first));
+    how.is_first = requests_ == 0 && !how.may_be_local;
     if (how.may_be_local) {
+      prefetch_keys(command, request);
       ++requests_;
-      const auto outcome = local.run(request, services.shared.new_id(), *this, ticket);
+      const bool splits =
+          command.merge != commands::Merge::never || (&command == &batch_row() && !has_script);
+      const auto outcome = local.run(request, splits, services.shared.new_id(), *this, ticket);
       if (outcome == LocalTransactions::Outcome::answered) return;
       --requests_;
       // A read has nothing to gain from another try here.

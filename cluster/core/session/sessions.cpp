@@ -77,7 +77,8 @@ void Sessions::leave(ClientState& client) {
 
 void Sessions::update(ClientState& client, std::size_t unsent_bytes, std::size_t held_bytes) {
   const bool grows = held_bytes > client.held_bytes;
-  if (unsent_bytes < client.unsent_bytes) freed_at_ = host_.now();
+  const bool had_room = held_bytes_ <= unsent_budget_;
+  if (had_room || unsent_bytes < client.unsent_bytes) progress_at_ = host_.now();
   unsent_bytes_ += unsent_bytes - client.unsent_bytes;
   held_bytes_ += held_bytes - client.held_bytes;
   client.unsent_bytes = unsent_bytes;
@@ -96,13 +97,15 @@ void Sessions::update(ClientState& client, std::size_t unsent_bytes, std::size_t
 
 Room Sessions::room() const {
   if (held_bytes_ <= unsent_budget_) return Room::enough;
-  return host_.now() - freed_at_ < time_to_free ? Room::coming : Room::none;
+  return host_.now() - progress_at_ < time_to_free ? Room::coming : Room::none;
 }
 
 Room Sessions::room_for(const void* job) {
   const Room for_any = room();
   if (for_any != Room::enough && favoured_ == nullptr && !over_budget()) favoured_ = job;
-  return favoured_ == job ? Room::enough : for_any;
+  if (favoured_ != job) return for_any;
+  progress_at_ = host_.now();
+  return Room::enough;
 }
 
 void Sessions::abort(ClientState& client, std::string_view reason) {

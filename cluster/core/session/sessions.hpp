@@ -166,7 +166,9 @@ class Sessions {
   Statistics statistics_;
   std::size_t unsent_bytes_ = 0;
   std::size_t held_bytes_ = 0;
-  Instant freed_at_;  ///< When a client last took some of the replies that count.
+  /// When there last was room, a client took some of the replies that count, or the favoured job
+  /// went on.
+  Instant progress_at_;
   const void* favoured_ = nullptr;
 };
 

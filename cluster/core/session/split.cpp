@@ -43,16 +43,24 @@ Spread spread_of(const Command& command, const Request& request, Partitioning pa
 
 KeySplit::KeySplit(const Command& command, Arguments arguments, Partitioning partitions,
                    const std::function<void(Partition, Arguments)>& emit)
+    : KeySplit(
+          command, arguments, [=](std::string_view key) { return partition_of(key, partitions); },
+          emit) {}
+
+KeySplit::KeySplit(const Command& command, Arguments arguments,
+                   const std::function<Partition(std::string_view)>& piece_of,
+                   const std::function<void(Partition, Arguments)>& emit)
     : merge_(command.merge) {
   const std::size_t step = command.keys.step;
   const auto entry = [&](std::size_t number) { return arguments.subspan(1 + number * step, step); };
   keys_.resize((arguments.size() - 1) / step);
   for (std::uint32_t number = 0; number < keys_.size(); ++number) {
-    keys_[number] = {partition_of(entry(number)[0], partitions), number};
+    keys_[number] = {piece_of(entry(number)[0]), number};
   }
   std::ranges::sort(keys_);
 
   std::vector<std::string_view> piece;
+  piece.reserve(arguments.size());
   for (auto key = keys_.begin(); key != keys_.end();) {
     const Partition partition = pieces_.emplace_back(key->partition);
     piece.assign(1, arguments[0]);

@@ -29,6 +29,10 @@ class KeySplit {
   /// Calls `emit` with each piece, in the order of pieces().
   KeySplit(const commands::Command& command, Arguments arguments, Partitioning partitions,
            const std::function<void(Partition, Arguments)>& emit);
+  /// The keys for which `piece_of` gives the same partition are one piece.
+  KeySplit(const commands::Command& command, Arguments arguments,
+           const std::function<Partition(std::string_view)>& piece_of,
+           const std::function<void(Partition, Arguments)>& emit);
 
   const std::vector<Partition>& pieces() const { return pieces_; }
   /// Appends the command's reply, given the reply to each piece.

@@ -57,6 +57,7 @@ def slow_disk(stored: Path) -> Iterator[Row]:
         released = rate(server, GET, 2000, 50), cached_key_ms(server)
     with Servers() as servers:
         server = servers.reopen(stored, "--memory", f"{MEMORY_MIB}MiB", variables=SLOW_READS)
+        server.wait_until_idle()
         rate(server, GET, 10_000, 50)
         one, fifty = rate(server, GET, 1000, 1), rate(server, GET, 40_000, 50)
         yield Row("Slow disk, GET, 50 clients", "/s", fifty, one, "1 client", 20)
@@ -91,6 +92,7 @@ def page_cache(stored: Path) -> Iterator[Row]:
     def rates(program: Path) -> tuple[float, float, float]:
         with Servers(program) as servers:
             server = servers.reopen(stored, "--memory", f"{MEMORY_MIB}MiB")
+            server.wait_until_idle()
             os.sync()  # Only clean pages can be dropped.
             cached = rate(server, GET, 200_000, 50, 32)
             return cached, uncached_rate(server, 10_000, 50), uncached_rate(server, 5000, 1)

@@ -311,6 +311,12 @@ void Database::fit_descriptor_budget() {
 }
 
 std::optional<std::uint64_t> Database::free_bytes() const {
+  if (disk_.files == rocksdb::FileSystem::Default()) {
+    // For root RocksDB counts the reserved blocks too, which root in a container may not use.
+    std::error_code error;
+    const auto space = std::filesystem::space(directory_.path(), error);
+    return error ? std::nullopt : std::optional<std::uint64_t>(space.available);
+  }
   std::uint64_t bytes = 0;
   if (!disk_.files->GetFreeSpace(directory_.path(), {}, &bytes, nullptr).ok()) return std::nullopt;
   return bytes;

@@ -13,6 +13,18 @@ namespace {
 
 using namespace std::literals;
 
+TEST_CASE("blocks that a file system reserves do not count as free, even for root") {
+  TestStorage unused;
+  const auto opened = RocksStorage::open(unused.options);
+  RocksStorage& storage = *opened.value();
+  const auto available = [&] { return std::filesystem::space(unused.options.dir).available; };
+  // Other tests write to the same disk.
+  CHECK(test::eventually([&] {
+    const std::uint64_t before = available();
+    return storage.database().free_bytes() == before;
+  }));
+}
+
 /// A store that is never quite idle: there is a small write before each round of the reclaimer.
 struct Trickling {
   Trickling() {

@@ -154,6 +154,7 @@ TEST_CASE("under the heaviest load no node is taken for dead", "[.][overload]") 
   const auto end = end_of_soak();
   FaultyCluster cluster(
       {.partitions = 32, .flags = {"--failure-timeout", "2s", "--memory", "512MiB"}});
+  cluster.controls().keeps_no_ledger = true;
   cluster.grow({"a", "b", "c"});
   cluster.disk("b").delay_ms = 10;
   std::deque<Process> busy_loops;
@@ -195,6 +196,7 @@ TEST_CASE("under joins, leaves, sickness and kills nothing is lost and nothing g
   const auto end = end_of_soak();
   fmt::print("soak: seed {}\n", Catch::rngSeed());
   FaultyCluster cluster({.partitions = 32, .flags = {"--failure-timeout", "2s"}});
+  cluster.controls().keeps_no_ledger = true;
   cluster.grow({"a", "b"});
   Client client = cluster.client();
   const Contents words = load_words(client, 20'000, 100);

@@ -58,6 +58,9 @@ struct Controls {
   std::atomic<std::int64_t> steps_until_cut;
   /// No sync completes any more. A node that tries one is killed.
   std::atomic<bool> power_cut;
+  /// For a long test with no power cut. The ledger keeps every file that was ever synced, and
+  /// would fill the disk.
+  std::atomic<bool> keeps_no_ledger;
   /// Each wait for the next sweep of expired keys ends at once, and the clocks jump over it.
   std::atomic<bool> time_flies;
   /// Look-ups of the test names that start with this letter hang.

@@ -88,7 +88,7 @@ int sync_file(int descriptor) {
   const bool is_step = !thread_is("henge-sync") || log_has_step.exchange(false);
   if (is_step && --controls->steps_until_cut == 0) controls->power_cut = true;
   if (controls->power_cut) ::raise(SIGKILL);
-  henge::test::note_synced(board, path);
+  if (!controls->keeps_no_ledger) henge::test::note_synced(board, path);
   return 0;
 }
 

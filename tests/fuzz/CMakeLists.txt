@@ -45,8 +45,11 @@ else()
   target_link_libraries(import_fuzz PRIVATE henge_cli)
 endif()
 
+set(seeds 5000)  # These take longer for each input.
+henge_fuzzer(collection henge_core)
 if(HENGE_LUA)
-  set(seeds 5000)  # Most inputs end in an error, and each of Lua's errors is an exception.
+  henge_fuzzer(json henge_scripting PkgConfig::henge_lua)
   henge_fuzzer(msgpack henge_scripting PkgConfig::henge_lua)
   henge_fuzzer(pattern henge_scripting PkgConfig::henge_lua)
+  henge_fuzzer(struct henge_scripting PkgConfig::henge_lua)
 endif()

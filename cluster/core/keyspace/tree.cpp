@@ -47,6 +47,7 @@ struct Tree::Walk {
   std::size_t misses_left = first_misses_by_key;
   /// Is asked before each leaf is read, with its number, whether to go on.
   std::function<bool(std::uint64_t)> enter_leaf;
+  std::uint64_t visited = 0;
 };
 
 std::optional<std::string_view> Tree::read_child(std::uint64_t number, std::uint8_t height) {
@@ -82,7 +83,10 @@ bool Tree::walk(std::string_view node, std::uint64_t first_rank, Walk& state) {
   const std::uint8_t height = height_of(node);
   // Returns whether to go on. `start` is the rank of the entry's first element.
   const auto enter = [&](const Entry& entry, std::uint64_t start) {
-    if (height == 0) return entry.key < state.from || state.visit(entry.key, entry.value);
+    if (height == 0) {
+      ++state.visited;
+      return entry.key < state.from || state.visit(entry.key, entry.value);
+    }
     if (Entry next = entry; !state.by_rank && next.advance(node) && next.key <= state.from)
       return true;
     const std::uint64_t number = entry.child().number;
@@ -109,6 +113,15 @@ bool Tree::walk(std::string_view node, std::uint64_t first_rank, Walk& state) {
                      [&](const auto& each) { return enter(each.first, each.second); });
 }
 
+void Tree::walk_exactly(std::uint64_t count, Walk& state) {
+  if (walk(root_.node, 0, state) && state.visited != count) nodes_.report_damage();
+}
+
+void Tree::visit_all(const Visitor& visit) {
+  Walk state{.visit = visit};
+  walk_exactly(size(), state);
+}
+
 void Tree::visit_from(std::string_view from, const Visitor& visit) {
   Walk state{.visit = visit, .from = from};
   walk(root_.node, 0, state);
@@ -117,7 +130,7 @@ void Tree::visit_from(std::string_view from, const Visitor& visit) {
 void Tree::visit_ranks(std::uint64_t first, std::uint64_t end, bool reverse, const Visitor& visit) {
   if (first >= end) return;
   Walk state{visit, {}, first, end, true, reverse, first_misses_by_rank};
-  walk(root_.node, 0, state);
+  walk_exactly(std::min(end, size()) - std::min(first, size()), state);
 }
 
 void Tree::visit_any(const Visitor& visit) {

@@ -35,7 +35,7 @@ class Tree {
   bool erase(std::string_view key);
   /// Visits the elements whose key is `from` or more.
   void visit_from(std::string_view from, const Visitor& visit);
-  void visit_all(const Visitor& visit) { visit_from({}, visit); }
+  void visit_all(const Visitor& visit);
   /// Visits one element. Unless the tree is counted, those in emptier nodes are likelier.
   void visit_any(const Visitor& visit);
   /// Visits whole leaves, from a cursor on, until it has seen `count` elements. Gives the next
@@ -71,6 +71,8 @@ class Tree {
   void fit_root(const Edit& edit);
 
   // tree.cpp
+  /// Walks from the root. A reply may have announced `count` elements, so any other is damage.
+  void walk_exactly(std::uint64_t count, Walk& state);
   bool walk(std::string_view node, std::uint64_t first_rank, Walk& state);
 
   Nodes& nodes_;

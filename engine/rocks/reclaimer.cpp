@@ -44,7 +44,7 @@ void Reclaimer::run() {
     if (database_.is_damaged(*family)) continue;
     const std::uint64_t weighed =
         weighed_bytes_[family->id] + (nearly_idle ? weigh_deletes(*family) : 0);
-    if (is_worth_compacting(*family, weighed)) {
+    if (is_worth_compacting(*family, weighed, nearly_idle)) {
       compact(*family);
     } else {
       still_weighed[family->id] = weighed;
@@ -94,8 +94,15 @@ std::uint64_t Reclaimer::weigh_deletes(const Family& family) {
   return bytes / sample.keys.size() * sample.deletes;
 }
 
-bool Reclaimer::is_worth_compacting(const Family& family, std::uint64_t weighed_bytes) {
-  const Usage usage = database_.usage(family);
+bool Reclaimer::is_worth_compacting(const Family& family, std::uint64_t weighed_bytes,
+                                    bool nearly_idle) {
+  Usage usage = database_.usage(family);
+  if (!nearly_idle) {
+    // A flush will come by itself, and shows how many of these are of the same few keys, as those
+    // of transactions are.
+    usage.deletes -= std::min(usage.deletes,
+                              family.property(rocksdb::DB::Properties::kNumDeletesActiveMemTable));
+  }
   const std::uint64_t puts = usage.entries - std::min(usage.entries, usage.deletes);
   const std::uint64_t counted_bytes =
       usage.deletes == 0 ? 0 : usage.bytes / std::max(puts, usage.deletes) * usage.deletes;

@@ -23,7 +23,7 @@ class Reclaimer {
   void retire_logs();
   /// Estimates the bytes that the copy's deletes since the last call have left behind.
   std::uint64_t weigh_deletes(const Family& family);
-  bool is_worth_compacting(const Family& family, std::uint64_t weighed_bytes);
+  bool is_worth_compacting(const Family& family, std::uint64_t weighed_bytes, bool nearly_idle);
   void compact(const Family& family);
 
   Database& database_;

@@ -67,6 +67,15 @@ struct Trickling {
   std::optional<Reclaimer> reclaimer;
 };
 
+TEST_CASE_METHOD(Trickling, "a busy node compacts no copy for deletes of the same few keys") {
+  storage.fill(first, 200);
+  for (int round = 0; round < 100; ++round) erase("slot", 4);
+  gauges->note_commit(storage.options.memory);
+  gauges->measure();
+  reclaimer->run();
+  CHECK(storage.files(".sst").empty());
+}
+
 std::ptrdiff_t open_descriptors() {
   return std::distance(std::filesystem::directory_iterator("/proc/self/fd"), {});
 }

@@ -20,8 +20,6 @@ constexpr std::int64_t default_scan_count = 10;
 constexpr std::int64_t max_repeated_picks = 1 << 20;
 /// If more than one element in this many is wanted, reading them all is cheaper than picking.
 constexpr std::uint64_t share_worth_reading = 4;
-/// Nearly every draw finds a new element, unless the collection is damaged.
-constexpr std::int64_t max_draws_per_pick = 10'000;
 
 }  // namespace
 
@@ -63,7 +61,7 @@ Elements pick_at_random(Call& call, Tree tree, std::int64_t count) {
       picked.pop_back();
     }
   } else {
-    // An element that is drawn twice gives way to the next one that is new.
+    // An element that is drawn twice gives way to the next one that is new, or else the first.
     std::map<std::string, std::string, std::less<>> distinct;
     const Tree::Visitor add_new = [&](std::string_view key, std::string_view value) {
       return !distinct.emplace(key, value).second;
@@ -71,12 +69,14 @@ Elements pick_at_random(Call& call, Tree tree, std::int64_t count) {
     for (std::int64_t i = 0; std::ssize(distinct) < count && !call.keys().abandoned() &&
                              (i < count || call.keys().unread() == 0);
          ++i) {
-      if (i / count > max_draws_per_pick)
-        call.keys().fail({Errc::corruption, "a stored collection has fewer elements than it says"});
+      const std::size_t before = distinct.size();
       tree.visit_any([&](std::string_view key, std::string_view value) {
         if (add_new(key, value)) tree.visit_from(key, add_new);
         return true;
       });
+      if (distinct.size() == before && call.keys().unread() == 0) tree.visit_all(add_new);
+      if (distinct.size() == before)
+        call.keys().fail({Errc::corruption, "a stored collection has fewer elements than it says"});
     }
     picked.assign(distinct.begin(), distinct.end());
   }

@@ -257,6 +257,8 @@ bool Coordinator::take_votes(Answers answers) {
     const bool is_fetch = stage_ == Stage::read && !split_;
     if (!vote ||
         (is_fetch && vote->verdict == Verdict::yes && !fetched_->take(asked_[i], vote->reply))) {
+      // A read that is too large would be so again, whatever has happened to its other pieces.
+      if (stage_ == Stage::read && error.starts_with("-ERR")) continue;
       error = answers[i].starts_with('-') ? std::string_view(answers[i])
                                           : "-UNCERTAIN a peer sent a malformed reply\r\n";
     } else if (vote->verdict == Verdict::no) {

@@ -32,7 +32,12 @@ def transactions() -> Iterator[Row]:
         with Servers(program) as servers:
             server = servers.cluster(nodes)
             fill([server], load.keys)
-            return [load.run(server, command).per_second for command in commands]
+            measured = []
+            for command in commands:
+                for node in servers.nodes:
+                    node.wait_until_idle()  # The flushes of the work before are not this one's.
+                measured.append(load.run(server, command).per_second)
+            return measured
 
     for nodes, works in {
         1: [("MSET of 10, one partition", tagged, 0.95), ("MSET of 10", spread, 0.9)],

@@ -17,14 +17,16 @@ constexpr std::size_t max_kept_buffer_bytes = std::size_t{4} << 20;
 
 class Links::LinkConnection final : public Connection, public Watchdog::Listener {
  public:
-  LinkConnection(Links& links, MemberId peer, std::uint64_t incarnation, Lane lane,
-                 std::unique_ptr<net::Stream> stream)
+  LinkConnection(Links& links, MemberId peer, std::uint64_t incarnation, std::uint32_t protocol,
+                 Lane lane, std::unique_ptr<net::Stream> stream)
       : Connection(links.worker_, std::move(stream), true),
         links_(links),
         peer_(peer),
         incarnation_(incarnation),
         lane_(lane),
-        watchdog_(links.worker_.watchdog()) {}
+        watchdog_(links.worker_.watchdog()) {
+    if (lane == Lane::control && protocol >= cluster::majority_level) listen_to_watchdog(*this);
+  }
   ~LinkConnection() override { watchdog_.remove(*this); }
 
   std::uint64_t incarnation() const { return incarnation_; }
@@ -114,9 +116,9 @@ void Links::add(MemberId peer, std::uint64_t incarnation, std::uint32_t protocol
                 std::unique_ptr<net::Stream> stream) {
   drop_older_than(peer, incarnation);
   drop(peer, lane);
-  auto link = std::make_unique<LinkConnection>(*this, peer, incarnation, lane, std::move(stream));
+  auto link =
+      std::make_unique<LinkConnection>(*this, peer, incarnation, protocol, lane, std::move(stream));
   links_[{peer, lane}] = link.get();
-  if (lane == Lane::control && protocol >= cluster::majority_level) worker_.watchdog().add(*link);
   worker_.adopt(std::move(link));
   shared_.core()->link_up(peer, lane, protocol);
   // Its greeting began before the node was isolated.

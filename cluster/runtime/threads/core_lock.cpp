@@ -1,7 +1,5 @@
 #include "cluster/runtime/threads/core_lock.hpp"
 
-#include <pthread.h>
-
 #include <chrono>
 #include <span>
 #include <thread>
@@ -21,12 +19,6 @@ constexpr std::chrono::microseconds longest_spin{256};
 
 std::atomic<unsigned> spinning_threads = 0;
 std::atomic<std::size_t> reading_threads = 0;
-
-clockid_t own_clock() {
-  clockid_t clock{};
-  ::pthread_getcpuclockid(::pthread_self(), &clock);
-  return clock;
-}
 
 }  // namespace
 
@@ -83,16 +75,12 @@ void CoreLock::unlock() {
   mutex_.unlock();
 }
 
-std::pair<clockid_t, std::int64_t> CoreLock::progress() const {
-  const clockid_t clock = holder_clock_.load(std::memory_order_relaxed);
-  timespec used{};
-  ::clock_gettime(clock, &used);
-  return {clock, used.tv_sec * std::nano::den + used.tv_nsec};
+ProcessorTime CoreLock::progress() const {
+  return processor_time(holder_clock_.load(std::memory_order_relaxed));
 }
 
 void CoreLock::shut_out_readers() {
-  thread_local const clockid_t clock = own_clock();
-  holder_clock_.store(clock, std::memory_order_relaxed);
+  holder_clock_.store(own_processor_clock(), std::memory_order_relaxed);
   locked_ = true;
   for (const Slot& slot : std::span(slots_).first(slots_used_)) {
     for (int looks = 0; slot.value % one_read != 0; ++looks) {

@@ -5,9 +5,9 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
-#include <ctime>
 #include <mutex>
-#include <utility>
+
+#include "cluster/runtime/threads/processor_time.hpp"
 
 namespace henge::runtime {
 
@@ -36,7 +36,7 @@ class CoreLock {
   void unlock();
 
   /// From any thread. It changes for as long as whoever holds the lock gets any work done.
-  std::pair<clockid_t, std::int64_t> progress() const;
+  ProcessorTime progress() const;
 
   /// Requires the lock. How many readers have been counted since the last call.
   std::uint64_t take_reads();

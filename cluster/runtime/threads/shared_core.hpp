@@ -65,7 +65,7 @@ class SharedCore {
   }
   CoreId core_id() const { return core_id_; }
   Troubles& troubles() { return troubles_; }
-  auto progress() const { return mutex_.progress(); }
+  const CoreLock& lock() const { return mutex_; }
 
   /// Core::peek(), into a reply. If it returns false, the read needs a turn.
   bool peek(std::string_view key, net::Reply& reply);

@@ -1,15 +1,14 @@
-// Speaks for a node whose loop is held up in a long turn, as by a value of many megabytes on a busy
-// machine, so that its peers do not replace it. It falls silent if the turn makes no progress.
+// Speaks for a node whose loop is held up, as by a value of many megabytes on a busy machine, so
+// that its peers do not replace it. It falls silent if the loop makes no progress.
 #pragma once
 
 #include <chrono>
-#include <cstdint>
 #include <mutex>
 #include <optional>
-#include <string>
 #include <vector>
 
-#include "cluster/runtime/threads/shared_core.hpp"
+#include "cluster/core/peers/config.hpp"
+#include "cluster/runtime/threads/core_lock.hpp"
 #include "net/transport/loop.hpp"
 
 namespace henge::runtime {
@@ -17,48 +16,57 @@ namespace henge::runtime {
 /// Thread-safe. It never takes the node's lock, and has a thread only once it has a listener.
 class Watchdog {
  public:
-  /// A connection that the watched loop leaves alone during a turn.
+  /// A connection that the watched loop leaves alone while there is a Watch.
   class Listener {
    public:
-    /// On the watchdog's thread, while that loop is in a turn.
+    /// On the watchdog's thread.
     virtual void say_busy() = 0;
 
    protected:
     ~Listener() = default;
   };
 
-  /// Lives for as long as the watched loop waits for the lock, or has it.
+  enum class Work {
+    none,
+    turn,  ///< The loop waits for the lock, or has it.
+    io,    ///< It reads, checks or writes the bytes of a connection that is no listener.
+  };
+
+  /// Lives on the watched loop, for as long as the work lasts. Watches do not nest.
   class Watch {
    public:
-    explicit Watch(Watchdog& watchdog) : watchdog_(watchdog) { watchdog_.count_step(); }
+    Watch(Watchdog& watchdog, Work work) : watchdog_(watchdog) { watchdog_.set_work(work); }
     Watch(const Watch&) = delete;
     Watch& operator=(const Watch&) = delete;
-    ~Watch() { watchdog_.count_step(); }
+    ~Watch() { watchdog_.set_work(Work::none); }
 
    private:
     Watchdog& watchdog_;
   };
 
-  Watchdog(SharedCore& shared, const cluster::Config& config);
+  Watchdog(const CoreLock& lock, const cluster::Config& config,
+           net::Loop::ExceptionHandler on_exception);
 
   void add(Listener& listener);
   void remove(Listener& listener);
 
  private:
-  void count_step();
+  void set_work(Work work);
   void look();
 
-  SharedCore& shared_;
+  const CoreLock& lock_;
+  const net::Loop::ExceptionHandler on_exception_;
   const cluster::Duration interval_;
-  const cluster::Duration longest_turn_;
+  const cluster::Duration longest_delay_;
 
   std::mutex mutex_;
   std::vector<Listener*> listeners_;
-  /// Counts the starts and ends of turns, so it is odd within one.
-  std::uint64_t steps_ = 0;
-  std::uint64_t steps_seen_ = 0;
-  std::chrono::steady_clock::time_point seen_at_;
-  decltype(shared_.progress()) progress_seen_{};
+  Work work_ = Work::none;
+  clockid_t loop_clock_{};
+  /// A turn has ended since the last look, so the loop has sent any heartbeat that was due.
+  bool turned_ = true;
+  std::chrono::steady_clock::time_point turned_at_;
+  ProcessorTime progress_seen_;
   std::optional<net::Loop> loop_;
 };
 

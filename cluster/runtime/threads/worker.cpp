@@ -9,6 +9,10 @@ namespace {
 /// After this long the remaining clients wait for the next turn, so that no load delays heartbeats.
 constexpr std::chrono::milliseconds max_feeding_time{10};
 
+net::Loop::ExceptionHandler fail_with(SharedCore& shared) {
+  return [&shared](const std::exception& exception) { shared.fail(exception); };
+}
+
 }  // namespace
 
 void Connection::mark_output_pending() {
@@ -39,6 +43,7 @@ void Connection::retire() {
 
 void Connection::write() {
   if (writing_ || broken_ || output.empty()) return;
+  const Watchdog::Watch watch = watch_io();
   // The socket nearly always takes it all, which costs no handler and no further turn.
   const std::size_t taken = stream_->try_write(output);
   if (taken == output.size()) {
@@ -55,12 +60,18 @@ void Connection::write() {
   });
 }
 
+void Connection::listen_to_watchdog(Watchdog::Listener& listener) {
+  listens_ = true;
+  worker_.watchdog_.add(listener);
+}
+
 void Connection::interject(std::string_view bytes) {
   if (!writing_ && !broken_ && !stream_->write_at_once(bytes)) broken_ = true;
 }
 
 void Connection::read() {
   if (reading_ || broken_ || at_end_) return;
+  const Watchdog::Watch watch = watch_io();
   const std::span<char> room = space();
   if (room.empty()) return;
   reading_ = true;
@@ -68,17 +79,25 @@ void Connection::read() {
     reading_ = false;
     broken_ = broken_ || !size;
     at_end_ = size && *size == 0;
-    if (retired_ || broken_ || at_end_ || received(*size)) return request_turn();
+    if (retired_ || broken_ || at_end_ || take_in(*size)) return request_turn();
     read();
   });
+}
+
+bool Connection::take_in(std::size_t size) {
+  const Watchdog::Watch watch = watch_io();
+  return received(size);
+}
+
+Watchdog::Watch Connection::watch_io() const {
+  return {worker_.watchdog_, listens_ ? Watchdog::Work::none : Watchdog::Work::io};
 }
 
 Worker::Worker(SharedCore& shared, const cluster::Config& config, unsigned number)
     : shared_(shared),
       urgent_(number == 0),
-      watchdog_(shared, config),
-      loop_(fmt::format("henge-loop-{}", number),
-            [&shared](const std::exception& exception) { shared.fail(exception); }) {}
+      watchdog_(shared.lock(), config, fail_with(shared)),
+      loop_(fmt::format("henge-loop-{}", number), fail_with(shared)) {}
 
 void Worker::adopt(std::unique_ptr<Connection> connection) {
   connection->mark_output_pending();
@@ -107,7 +126,7 @@ void Worker::schedule() {
 
 void Worker::take_turn() {
   {
-    const Watchdog::Watch watch(watchdog_);
+    const Watchdog::Watch watch(watchdog_, Watchdog::Work::turn);
     const SharedCore::Turn turn(shared_, urgent_);
     const auto began = std::chrono::steady_clock::now();
     awake_ = true;

@@ -49,6 +49,8 @@ class Connection {
   /// In collect(): closes the socket. No method is called again.
   void retire();
 
+  /// Before adopt(). The listener must remove itself from the watchdog before it is destroyed.
+  void listen_to_watchdog(Watchdog::Listener& listener);
   /// For the worker's watchdog: writes a few bytes at once, between two whole outputs.
   void interject(std::string_view bytes);
 
@@ -64,10 +66,13 @@ class Connection {
 
   void write();
   void read();
+  bool take_in(std::size_t size);
+  Watchdog::Watch watch_io() const;
 
   Worker& worker_;
   const std::unique_ptr<net::Stream> stream_;
   const bool urgent_;
+  bool listens_ = false;
 
   bool output_pending_ = false;  ///< Under the lock; the others are the worker's own.
   bool queued_ = false;
@@ -110,7 +115,7 @@ class Worker {
   // Under the lock.
   std::vector<std::unique_ptr<Connection>> adopted_;
   std::vector<Connection*> output_pending_;
-  bool awake_ = false;  ///< A turn that will see `noted_` is under way or posted.
+  bool awake_ = false;  ///< A turn that will see `output_pending_` is under way or posted.
 
   // The loop's own.
   std::unordered_map<Connection*, std::unique_ptr<Connection>> connections_;

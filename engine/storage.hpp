@@ -90,6 +90,9 @@ class Storage {
   /// Afterwards the changes survive the process, and after sync() a power cut too.
   /// Costs nothing when nothing is staged. After a failure the storage must be reopened.
   virtual Result<void> commit() = 0;
+  /// Flushes lag so far behind that further commits overrun the memory budget. They still succeed,
+  /// and never wait: it is for the caller to hold writes back.
+  virtual bool backlogged() const = 0;
 
   // Slow work. A copy has at most one create, drop, seal or import under way, and nothing staged
   // during a create, drop or import. Calls made close together share the cost.
@@ -99,6 +102,8 @@ class Storage {
   virtual void load(Partition, Key, std::weak_ptr<const void> wanted, Done<std::size_t>) = 0;
   /// Makes all that is committed survive a power cut.
   virtual void sync(Done<void>) = 0;
+  /// Ends once the storage is no longer backlogged, or after a short while.
+  virtual void await_flushes(Done<void>) = 0;
   /// An empty, unsealed copy at position zero. There must be no copy yet.
   virtual void create(Partition, Done<void>) = 0;
   virtual void drop(Partition, Done<void>) = 0;

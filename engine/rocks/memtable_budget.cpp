@@ -14,7 +14,7 @@ constexpr std::uint64_t min_share = std::uint64_t{12} << 10;
 constexpr int flushes_per_group = 8;
 constexpr std::uint64_t max_group_share = 16;
 constexpr int max_flushes_per_write = 32;
-/// Far below any failure timeout, as heartbeats wait too.
+/// A wait holds up the closing of the storage.
 constexpr std::chrono::milliseconds max_delay{50};
 constexpr std::chrono::microseconds look_interval{250};
 
@@ -46,7 +46,11 @@ void MemtableBudget::expect_copies(std::size_t count) {
 
 void MemtableBudget::enforce(rocksdb::DB& db) {
   if (manager_->mutable_memtable_memory_usage() > bytes_) start_flushes(db);
-  wait_for_flushes(db);
+}
+
+bool MemtableBudget::backlogged(rocksdb::DB& db) const {
+  // What scans hold of flushed memtables counts too, and no wait would free that.
+  return bytes_used() >= manager_->buffer_size() && flushing(db);
 }
 
 /// RocksDB starts one flush, of its oldest memtable, for each write that finds the manager full.
@@ -69,12 +73,9 @@ void MemtableBudget::start_flushes(rocksdb::DB& db) {
 /// RocksDB's own way to wait can wait for ever. If nothing waits, it answers a full manager by
 /// flushing memtables at half their size, which makes flushes lag all the more.
 void MemtableBudget::wait_for_flushes(rocksdb::DB& db) {
-  // What scans hold of flushed memtables counts too, and no wait would free that.
-  const auto lagging = [&] { return bytes_used() >= manager_->buffer_size() && flushing(db); };
-  if (!lagging()) return;
   ++delays_;
   const auto deadline = std::chrono::steady_clock::now() + max_delay;
-  while (lagging() && std::chrono::steady_clock::now() < deadline) {
+  while (backlogged(db) && std::chrono::steady_clock::now() < deadline) {
     std::this_thread::sleep_for(look_interval);
   }
 }

@@ -22,9 +22,13 @@ class MemtableBudget {
   /// One copy's part.
   std::uint64_t share() const { return share_; }
 
-  /// Call it after each write. It starts the flushes that are due, and waits briefly if they lag.
+  /// Call it after each write. It starts the flushes that are due.
   void enforce(rocksdb::DB& db);
-  /// How often enforce() has waited.
+  /// Whether the budget is used up, and flushes are under way that will free some of it.
+  bool backlogged(rocksdb::DB& db) const;
+  /// Returns once that is over, or after a short while.
+  void wait_for_flushes(rocksdb::DB& db);
+  /// How often that has waited.
   std::uint64_t delays() const { return delays_; }
 
   std::uint64_t bytes_used() const { return manager_->memory_usage(); }
@@ -32,7 +36,6 @@ class MemtableBudget {
 
  private:
   void start_flushes(rocksdb::DB& db);
-  void wait_for_flushes(rocksdb::DB& db);
 
   const std::uint64_t least_bytes_;
   const std::shared_ptr<rocksdb::WriteBufferManager> manager_;

@@ -57,8 +57,8 @@ class OpenStorage final : public RocksStorage {
     callbacks_.close();
     database_->begin_closing();
     reader_.stop();
-    for (auto* thread :
-         {&syncing_, &changing_, &scanning_, &digesting_, &spooling_, &reclaiming_, &scrubbing_}) {
+    for (auto* thread : {&syncing_, &awaiting_, &changing_, &scanning_, &digesting_, &spooling_,
+                         &reclaiming_, &scrubbing_}) {
       thread->stop();
     }
     write_format();
@@ -141,6 +141,8 @@ class OpenStorage final : public RocksStorage {
     return health_;
   }
 
+  bool backlogged() const override { return database_->memtables().backlogged(db_); }
+
   Result<void> commit_and_sync() override {
     if (auto raised = database_->raise_format(format_); !raised) return raised;
     const auto committed = commit();
@@ -156,6 +158,13 @@ class OpenStorage final : public RocksStorage {
   void sync(Done<void> done) override {
     if (!health_) return callbacks_.finish(std::move(done), health_);
     syncs_.add({}, std::move(done));
+  }
+
+  void await_flushes(Done<void> done) override {
+    awaiting_.post([this, done = std::move(done)]() mutable {
+      database_->memtables().wait_for_flushes(db_);
+      callbacks_.finish<void>(std::move(done), {});
+    });
   }
 
   void create(Partition partition, Done<void> done) override {
@@ -356,6 +365,7 @@ class OpenStorage final : public RocksStorage {
   // Slow work is divided among these, so that none delays a more urgent kind. The database
   // remembers a failed sync, and gives it to the next commit.
   TaskThread syncing_{"henge-sync", tick, [this] { std::ignore = database_->sync(); }};
+  TaskThread awaiting_{"henge-backlog"};
   TaskThread changing_{"henge-copies", tick, [this] { measure(); }};
   TaskThread scanning_{"henge-scan", tick, [this] { scanner_.close_old(); }};
   TaskThread digesting_{"henge-digest"};

@@ -151,6 +151,35 @@ TEST_CASE("writers behind a paused secondary wait within the memory budget") {
   check_peak_below(cluster["a"].process(), 32 * 5 / 4 + 64);
 }
 
+TEST_CASE("while flushes hang, writes wait within the memory budget and reads go on") {
+  const bool on_primary = GENERATE(true, false);
+  CAPTURE(on_primary);
+  FaultyCluster cluster(
+      {.partitions = 1,
+       .flags = {"--memory", "32MiB", "--failure-timeout", "60s", "--request-timeout", "1s"}});
+  const Strings holders = cluster.grow({"a", "b"}).table.at(0);
+  const Server& node = cluster[holders.at(on_primary ? 0 : 1)];
+  Connection client = cluster[holders[0]].connect();
+  REQUIRE(client({"SET", "k", "v"}) == "OK");
+
+  cluster.disk(node.name).fault = Fault::syncs_hang;
+  const std::string value = noise(100'000);
+  std::string reply = "OK";
+  for (int number = 0; number < 2000 && reply == "OK"; ++number)
+    reply = client({"SET", cold(number), value});
+  if (on_primary) {
+    CHECK_THAT(reply, EndsWith("the disk does not keep up with the writes"));
+    CHECK(client({"GET", "k"}) == "v");
+  } else {
+    CHECK_THAT(reply, StartsWith("-UNCERTAIN"));
+  }
+  CHECK(warns(node, node.name + " holds writes back"));
+  check_peak_below(node.process(), 32 * 5 / 4 + 64);
+
+  cluster.disk(node.name).fault = Fault::none;
+  CHECK(eventually([&] { return client({"SET", "k", value}) == "OK"; }));
+}
+
 TEST_CASE("a pipeline of small appends to a large value is stored and sent a few times only") {
   Cluster cluster({.partitions = 1});
   cluster.grow({"a", "b"});

@@ -78,6 +78,7 @@ void Machine::start() {
   };
   disk_.sync_always = config.sync_always;
   storage_ = std::make_unique<MemoryStorage>(disk_, later, &recorder_);
+  storage_->flushes_lag = world_.flushes_lag;
   if (world_.reads_per_miss > 0) {
     storage_->misses = [this] { return world_.scheduler.one_in(world_.reads_per_miss); };
   }

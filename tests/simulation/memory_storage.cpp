@@ -131,6 +131,7 @@ Result<std::optional<std::string>> MemoryStorage::get_note(std::string_view name
 Result<void> MemoryStorage::commit() {
   if (!staged_.copies.empty() || !staged_.notes.empty())
     written_in_turn_ = written_since_measured_ = true;
+  if (flushes_lag && !staged_.copies.empty()) ++unflushed_commits_;
   for (auto& [partition, copy] : staged_.copies) {
     StoredCopy& written = disk_.written.copies.at(partition);
     written.records = copy.records;
@@ -149,6 +150,13 @@ void MemoryStorage::sync(Done<void> done) {
       disk_.synced = std::move(image);
       disk_.last_sync = number;
     }
+    done({});
+  });
+}
+
+void MemoryStorage::await_flushes(Done<void> done) {
+  later_([this, done = std::move(done)] {
+    unflushed_commits_ = 0;
     done({});
   });
 }

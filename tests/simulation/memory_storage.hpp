@@ -90,10 +90,12 @@ class MemoryStorage final : public engine::Storage {
   Result<std::optional<std::string>> get_note(std::string_view name) override;
   std::optional<std::string_view> peek(Partition partition, engine::Key key) const override;
   Result<void> commit() override;
+  bool backlogged() const override { return unflushed_commits_ >= 4; }
 
   void load(Partition partition, engine::Key key, std::weak_ptr<const void> wanted,
             Done<std::size_t> done) override;
   void sync(Done<void> done) override;
+  void await_flushes(Done<void> done) override;
   void create(Partition partition, Done<void> done) override;
   void drop(Partition partition, Done<void> done) override;
   void seal(Partition partition, Done<void> done) override;
@@ -121,6 +123,8 @@ class MemoryStorage final : public engine::Storage {
 
   /// Says whether a read that is about to be made would have to wait for the disk.
   std::function<bool()> misses = [] { return false; };
+  /// Whether every few commits end in a backlog.
+  bool flushes_lag = false;
 
  private:
   const StoredCopy& current(Partition partition) const;
@@ -138,6 +142,7 @@ class MemoryStorage final : public engine::Storage {
   std::map<std::pair<Partition, Position>, MemoryRecords> snapshots_;
   bool written_in_turn_ = false;
   bool written_since_measured_ = false;
+  std::uint64_t unflushed_commits_ = 0;
   std::set<Partition> busy_;
   std::set<Partition> found_damaged_;
 };

@@ -66,6 +66,7 @@ cluster::Settings form_cluster(World& world, Trial trial) {
                     std::array{"with faults", "without faults", "with a sickness"}.at(raw(trial)));
   if (world.config.sync_always) world.tally.count("runs", "with sync always");
   if (world.reads_per_miss > 0) world.tally.count("runs", "with reads from the disk");
+  if (world.flushes_lag) world.tally.count("runs", "with flushes that lag");
   if (on_etcd) world.tally.count("runs", "founded on etcd");
   if (settings.min_replicas > 1) world.tally.count("runs", "with min-replicas 2");
   if (world.mixed_protocols) world.tally.count("runs", "with peer protocol 1");
@@ -292,6 +293,7 @@ class Run {
 
 void run_seed(std::uint64_t seed, bool tracing, Tally& tally) {
   World world(seed, tracing, tally);
+  world.flushes_lag = seed % 7 == 6;
   if (seed % 10 == 0) return Run(world, Trial::changes_alone).without_faults();
   if (seed % 10 == 5) return Run(world, Trial::sickness).with_sickness();
   Run(world, Trial::faults).with_faults();

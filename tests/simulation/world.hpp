@@ -62,6 +62,7 @@ struct World {
   Duration time_per_byte{};
   /// One read in this many has to wait for the disk. 0 for none.
   std::uint32_t reads_per_miss = 0;
+  bool flushes_lag = false;
   /// About half of the machines start with the first release, at level 1.
   bool mixed_protocols = false;
 

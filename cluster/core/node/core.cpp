@@ -82,7 +82,7 @@ struct Core::Parts {
   TransferScheduler transfers{view, host, wake_list, counters};
   Replicas replicas{view,    peers,    store, transfers,    wake_list,
                     budgets, counters, log,   earlier_lease};
-  Router router{view, peers, replicas, store.storage(), wake_list, budgets, counters};
+  Router router{view, peers, replicas, store, wake_list, budgets, counters};
   Services services{view, peers, router, replicas, store.storage(), host.scripts()};
   VotingRight voting_right{view, store};
   Keeper keeper{view, peers, store, voting_right, std::bind_front(&Parts::adopt, this)};

@@ -22,6 +22,7 @@ constexpr Duration relapse_time = 5min;
 constexpr int background_sync_divisor = 100;
 constexpr Duration time_of_slow_grants = 10s;
 constexpr Duration time_to_mention_step = 10min;
+constexpr Duration time_to_mention_backlog = 2s;
 constexpr std::string_view probe_note = "probe";
 
 /// Rounded, so that the words stay the same while the fault does.
@@ -64,6 +65,8 @@ void SelfCheck::tick() {
   if (std::exchange(messages_dropped_, counters_.messages_dropped) != counters_.messages_dropped) {
     dropped_at_ = view_.now;
   }
+  if (!store_.backlogged() || backlogs_ended_ != store_.backlogs_ended()) writable_at_ = view_.now;
+  backlogs_ended_ = store_.backlogs_ended();
   clock_.review(view_.map, [this](MemberId id) { return peers_.down(id); });
   if (view_.now - measured_at_ >= measuring_interval) measure();
   own_.isolated = isolated_peers();
@@ -176,6 +179,11 @@ std::vector<std::string> SelfCheck::troubles() const {
                     "they are served "
                     "again once that partition is",
                     raw(counters_.home_of_oldest_intent)));
+  }
+  if (store_.backlogged() && view_.now - writable_at_ > time_to_mention_backlog) {
+    found.emplace_back(
+        "holds writes back, as its memtables are full and do not reach the disk fast enough: "
+        "look at the disk, or raise --memory");
   }
   if (dropped_at_ && view_.now - *dropped_at_ < time_to_mention_step) {
     found.emplace_back(

@@ -31,7 +31,7 @@ class SelfCheck {
   Duration lease_wanted() const;
   /// Its work makes no progress, and others' does. It must not keep them from replacing it.
   bool hung() const;
-  /// As Host::troubles(), for its clock.
+  /// As Host::troubles(), for what the core finds itself.
   std::vector<std::string> troubles() const;
 
  private:
@@ -63,6 +63,9 @@ class SelfCheck {
   Instant recovered_at_;
   std::uint64_t messages_dropped_ = 0;
   std::optional<Instant> dropped_at_;
+  std::uint64_t backlogs_ended_ = 0;
+  /// When the store was last seen to take writes.
+  Instant writable_at_ = view_.now;
 };
 
 }  // namespace henge::cluster

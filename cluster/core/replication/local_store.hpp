@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <functional>
 #include <optional>
+#include <set>
 #include <string_view>
 #include <utility>
 #include <vector>
@@ -15,7 +16,7 @@ namespace henge::cluster {
 class LocalStore {
  public:
   /// `close_entries` ends every open log entry, so that no write is committed without its position.
-  /// With `sync_always`, `wake` is called for a partition when its writes have been synced.
+  /// `wake` is called for a partition when what it waits for has come: a sync, or a backlog's end.
   LocalStore(engine::Storage& storage, bool sync_always, std::function<void()> close_entries,
              std::function<void(Partition)> wake)
       : storage_(storage),
@@ -31,6 +32,15 @@ class LocalStore {
     if (failure_) return;
     if (const auto committed = storage_.commit(); !committed) fail(committed.error());
     if (!written_.empty() && !failure_) start_sync();
+    if (!backlogged_) check_backlog();
+  }
+
+  /// Flushes lag, so requests that write must wait, and so must the primaries of secondaries here.
+  bool backlogged() const { return backlogged_; }
+  std::uint64_t backlogs_ended() const { return backlogs_ended_; }
+  /// Partitions are woken in the order in which they first asked, so that none starves.
+  void wake_after_backlog(Partition partition) {
+    if (is_held_.insert(partition).second) held_.push_back(partition);
   }
 
   /// The partition has staged a write. Gives the number of the commit that will have it.
@@ -73,6 +83,17 @@ class LocalStore {
     });
   }
 
+  void check_backlog() {
+    const bool was_backlogged = std::exchange(backlogged_, storage_.backlogged());
+    if (backlogged_) {
+      storage_.await_flushes([this](const Result<void>&) { check_backlog(); });
+    } else if (was_backlogged) {
+      ++backlogs_ended_;
+      is_held_.clear();
+      for (const Partition partition : std::exchange(held_, {})) wake_(partition);
+    }
+  }
+
   engine::Storage& storage_;
   const bool sync_always_;
   std::function<void()> close_entries_;
@@ -80,6 +101,10 @@ class LocalStore {
   std::vector<Partition> written_;
   std::uint64_t commits_ = 0;
   std::uint64_t synced_ = 0;
+  bool backlogged_ = false;
+  std::uint64_t backlogs_ended_ = 0;
+  std::vector<Partition> held_;
+  std::set<Partition> is_held_;
   std::optional<Error> failure_;
   bool space_low_ = storage_.space_low();
 };

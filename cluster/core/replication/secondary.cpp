@@ -42,6 +42,9 @@ void Secondary::on(const Append& append) {
 }
 
 void Secondary::acknowledge() {
+  // The primary sends only so much ahead of the acknowledgements, so this holds its writes back.
+  if (copy_.store().backlogged() && !unacknowledged_.empty())
+    return copy_.store().wake_after_backlog(copy_.partition());
   const auto durable = [&](const auto& entry) { return copy_.store().durable(entry.first); };
   const auto end = std::ranges::find_if_not(unacknowledged_, durable);
   if (end == unacknowledged_.begin()) return;

@@ -39,12 +39,12 @@ std::uint64_t Router::Origin::source(std::uint64_t ticket) const {
   return number << origin_shift | (names_sources ? ticket / max_partitions % source_tags : 0);
 }
 
-Router::Router(const View& view, Peers& peers, Replicas& replicas, engine::Storage& storage,
+Router::Router(const View& view, Peers& peers, Replicas& replicas, LocalStore& store,
                WakeList& wake_list, Budgets& budgets, Counters& counters)
     : view_(view),
       peers_(peers),
       replicas_(replicas),
-      storage_(storage),
+      store_(store),
       wake_list_(wake_list),
       budgets_(budgets),
       counters_(counters),
@@ -102,8 +102,9 @@ bool Router::on(MemberId from, const Forward& forward) {
 
 bool Router::may_run(const Primary& primary, Access access) const {
   const bool secondaries_lag = budgets_.logs.exceeded(budgets_.queues.limit());
+  const bool writes_wait = secondaries_lag || store_.backlogged();
   return primary.serves(access) && view_.clock_compared && !primary.executor().clearing() &&
-         !budgets_.turn.exceeded() && !(secondaries_lag && changes_data(access));
+         !budgets_.turn.exceeded() && !(writes_wait && changes_data(access));
 }
 
 Primary* Router::ready_primary(Partition partition, Access access, const PendingReply& reply_to) {
@@ -178,6 +179,8 @@ void Router::advance(Partition partition) {
 }
 
 void Router::run_here(Partition partition, Route& route, Primary& primary) {
+  // A turn that is full may end in a backlog.
+  if (store_.backlogged() || budgets_.turn.exceeded()) store_.wake_after_backlog(partition);
   held_sources_.clear();
   auto each = route.parked.begin();
   // Requests that wait are parked one by one, so that each finds the writes of those before it.
@@ -367,6 +370,9 @@ void Router::expire(Partition partition, Instant deadline, std::string_view reas
   const auto expired = [&](const Pending& pending) {
     if (pending.reply_to.deadline > deadline) return false;
     std::string_view cause = reason;
+    if (!stopped_ && store_.backlogged() && changes_data(pending.access) &&
+        replicas_.primary(partition) != nullptr)
+      cause = "the disk does not keep up with the writes";
     if (!stopped_ && pending.obstacle == Obstacle::disk) cause = "the disk did not answer in time";
     if (!stopped_ && pending.obstacle == Obstacle::lock)
       cause = "a transaction has kept its keys locked for too long";

@@ -22,8 +22,8 @@ namespace henge::cluster {
 
 class Router final : public Gateway {
  public:
-  Router(const View& view, Peers& peers, Replicas& replicas, engine::Storage& storage,
-         WakeList& wake_list, Budgets& budgets, Counters& counters);
+  Router(const View& view, Peers& peers, Replicas& replicas, LocalStore& store, WakeList& wake_list,
+         Budgets& budgets, Counters& counters);
 
   void submit(const Request& request, Caller& caller, std::uint64_t ticket) override;
   Partitioning partitions() const override { return view_.partitions; }
@@ -31,7 +31,7 @@ class Router final : public Gateway {
     return budgets_.queues.used() + budgets_.logs.used() >
            view_.config.crowded_bytes + budgets_.logs.limit();
   }
-  void prefetch(std::uint64_t hash) override { storage_.prefetch(hash); }
+  void prefetch(std::uint64_t hash) override { store_.storage().prefetch(hash); }
 
   /// The partition's primary, if that is this node and would run the request now, in its turn.
   Primary* ready_primary(Partition partition, Access access, const PendingReply& reply_to);
@@ -118,7 +118,7 @@ class Router final : public Gateway {
   const View& view_;
   Peers& peers_;
   Replicas& replicas_;
-  engine::Storage& storage_;
+  LocalStore& store_;
   WakeList& wake_list_;
   Budgets& budgets_;
   Counters& counters_;

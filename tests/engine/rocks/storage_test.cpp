@@ -195,6 +195,8 @@ TEST_CASE("one write to every partition and a load on one keep the log and memor
     most_memory =
         std::max(most_memory, now.memtable_bytes + now.block_cache_bytes + now.record_cache_bytes);
     most_log = std::max(most_log, storage.file_bytes(".log"));
+    while (storage->backlogged())
+      storage.await<void>([&](const auto& done) { storage->await_flushes(done); }).value();
   }
   CHECK(most_log < 2 * storage.options.memory);
   CHECK(most_memory < storage.options.memory * 5 / 4);

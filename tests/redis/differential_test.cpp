@@ -1,11 +1,14 @@
 // The same seeded commands go to a real redis-server and to a Henge cluster that is rebalancing,
-// and every reply is compared byte for byte. HENGE_SEED chooses another seed.
+// and every reply is compared byte for byte. HENGE_SEED chooses another seed. A Redis newer
+// than 7.0 is spared the few commands whose replies have changed since.
 #include <sys/socket.h>
+#include <boost/algorithm/string/replace.hpp>
 #include "tests/support/catch.hpp"
 
 #include <array>
 #include <cstdlib>
 #include <set>
+#include <span>
 
 #include "net/resp/writer.hpp"
 #include "tests/redis/fixture.hpp"
@@ -89,6 +92,34 @@ bool equivalent(const Strings& command, std::string ours, const std::string& the
   return ours == theirs;
 }
 
+/// Whether Redis 8.0 may answer it differently from 7.0, whose replies Henge gives.
+bool depends_on_version(const Strings& command) {
+  const std::string_view name = command[0];
+  const auto after = [&](std::string_view option) {
+    const auto found =
+        std::ranges::find_if(command, [&](const auto& word) { return is_word(word, option); });
+    return std::span(found == command.end() ? found : found + 1, command.end());
+  };
+  // It leaves out its reply to a failed AUTH if others are still unsent, as in a transaction.
+  if (is_word(name, "auth")) return true;
+  // It checks a range before it looks for the key.
+  if (is_word(name, "bitcount")) return command.size() > 2;
+  if (is_word(name, "bitpos")) return command.size() > 3;
+  // It has one more option, and another text for an error.
+  if (is_one_of(name, {"zrank", "zrevrank"})) return command.size() > 3;
+  if (is_word(name, "xread")) return after("streams").size() % 2 != 0;
+  // It finds elements at an index of 19 digits, and at a negative offset.
+  if (is_word(name, "lset")) return command.size() > 2 && command[2].size() >= 19;
+  return !after("limit").empty() && after("limit").front().starts_with('-');
+}
+
+/// Redis 8.0 keeps the sign of a score of zero in places where 7.0 drops it.
+std::string without_negative_zeros(const std::string& reply) {
+  using boost::algorithm::replace_all_copy;
+  return replace_all_copy(replace_all_copy(reply, ",-0\r\n", ",0\r\n"), "$2\r\n-0\r\n",
+                          "$1\r\n0\r\n");
+}
+
 /// A connection to each server, in the same state.
 struct Pair {
   Pair(const std::string& henge_address, const std::string& redis_address)
@@ -102,15 +133,19 @@ struct Pair {
   }
 
   /// Returns how many replies were not errors.
-  std::size_t compare(const std::vector<Strings>& pipeline) {
+  std::size_t compare(std::vector<Strings> pipeline) {
+    if (!is_7_0) std::erase_if(pipeline, depends_on_version);
     for (const Strings& command : pipeline) henge.send(command);
     std::string transcript;
     std::size_t successes = 0;
     for (const Strings& command : pipeline) {
-      const std::string ours = henge.receive_raw();
-      // Redis 8.0 leaves out its reply to a failed AUTH if others are still unsent.
+      std::string ours = henge.receive_raw();
       redis.send(command);
-      const std::string theirs = redis.receive_raw();
+      std::string theirs = redis.receive_raw();
+      if (!is_7_0) {
+        ours = without_negative_zeros(ours);
+        theirs = without_negative_zeros(theirs);
+      }
       for (const auto& word : command) transcript += '"' + word.substr(0, 60) + "\" ";
       transcript += "-> " + theirs.substr(0, 200);
       if (ours != theirs && !equivalent(command, ours, theirs)) {
@@ -123,6 +158,7 @@ struct Pair {
 
   RawConnection henge;
   RawConnection redis;
+  const bool is_7_0 = contains(redis({"INFO", "server"}), "redis_version:7.0.");
 };
 
 TEST_CASE("random commands get Redis's replies from three nodes during a rebalance") {

@@ -4,6 +4,7 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <set>
 
 namespace henge::test {
@@ -49,11 +50,21 @@ std::string sorted(const net::Reply& array, std::size_t step) {
   return fmt::format("{}", fmt::join(groups, "; "));
 }
 
+/// Versions of Redis spell one score in different ways, so each is written as its exact bits.
+std::string with_exact_scores(net::Reply members) {
+  for (std::size_t i = 1; i < members.elements.size(); i += 2) {
+    std::string& score = members.elements[i].text;
+    score = fmt::format("{:a}", std::strtod(score.c_str(), nullptr));
+  }
+  return show(members);
+}
+
 std::string value_of(Connection& connection, const std::string& key, const std::string& type) {
   if (type == "hash") return sorted(must(connection, {"HGETALL", key}), 2);
   if (type == "set") return sorted(must(connection, {"SMEMBERS", key}), 1);
   if (type == "list") return show(must(connection, {"LRANGE", key, "0", "-1"}));
-  if (type == "zset") return show(must(connection, {"ZRANGE", key, "0", "-1", "WITHSCORES"}));
+  if (type == "zset")
+    return with_exact_scores(must(connection, {"ZRANGE", key, "0", "-1", "WITHSCORES"}));
   if (type != "stream") return show(must(connection, {"GET", key}));
   const net::Reply info = must(connection, {"XINFO", "STREAM", key});
   const auto last_id = std::ranges::find(info.elements, "last-generated-id", &net::Reply::text);

@@ -138,6 +138,11 @@ std::vector<SharedFamily> Database::families() const {
   return all;
 }
 
+std::size_t Database::copy_count() const {
+  const std::lock_guard lock(families_mutex_);
+  return families_.size();
+}
+
 SharedFamily Database::first_family_from(Partition partition) const {
   const std::lock_guard lock(families_mutex_);
   const auto found = families_.lower_bound(partition);
@@ -335,10 +340,7 @@ SharedFamily Database::adopt(Partition partition, rocksdb::ColumnFamilyHandle* h
 }
 
 void Database::expect_more(std::size_t count) {
-  std::unique_lock lock(families_mutex_);
-  count += families_.size();
-  lock.unlock();
-  memtables().expect_copies(count);
+  memtables().expect_copies(copy_count() + count);
 }
 
 }  // namespace henge::engine

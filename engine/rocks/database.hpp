@@ -50,6 +50,7 @@ class Database {
   /// Null if there is no such copy.
   SharedFamily find(Partition partition) const;
   std::vector<SharedFamily> families() const;
+  std::size_t copy_count() const;
   /// The copy of this partition or of the next that has one, or else the default column family.
   SharedFamily first_family_from(Partition partition) const;
   /// False once it is being dropped.

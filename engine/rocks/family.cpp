@@ -61,6 +61,17 @@ bool Family::has_file(const TableFile& file) const {
   return std::ranges::count(table_files(), file.number, &TableFile::number) > 0;
 }
 
+std::unique_ptr<rocksdb::Iterator> Family::open_iterator(const rocksdb::Snapshot* snapshot) const {
+  rocksdb::ReadOptions options;
+  options.total_order_seek = true;
+  options.fill_cache = false;
+  options.snapshot = snapshot;
+  // A copy has no range deletions. While it looks out for them, RocksDB 7.8 loses the error
+  // of a file that it enters from the one before, and leaves out the rest of that level.
+  options.ignore_range_deletions = true;
+  return std::unique_ptr<rocksdb::Iterator>(db_.NewIterator(options, handle.get()));
+}
+
 rocksdb::Status Family::measure(Usage& usage) const {
   if (auto status = measure_files(usage); !status.ok()) return status;
   // The memtables count all their entries, whatever the range.

@@ -60,6 +60,8 @@ class Family {
   /// It may lack the file of a flush that has only just ended.
   std::vector<TableFile> table_files() const;
   bool has_file(const TableFile& file) const;
+  /// In the order of the keys. It can stay valid while it passes over a file that it cannot read.
+  std::unique_ptr<rocksdb::Iterator> open_iterator(const rocksdb::Snapshot* snapshot = {}) const;
   /// May read the disk. After a failure `usage` has only `file_bytes`.
   rocksdb::Status measure(Usage& usage) const;
 

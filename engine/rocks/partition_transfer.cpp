@@ -8,13 +8,13 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstdlib>
-#include <thread>
 
 #include "engine/rocks/database.hpp"
 #include "engine/rocks/failure.hpp"
 #include "engine/rocks/gauges.hpp"
 #include "engine/rocks/stored_key.hpp"
 #include "engine/rocks/table_check.hpp"
+#include "engine/rocks/table_export.hpp"
 
 namespace henge::engine {
 namespace {
@@ -22,12 +22,8 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::size_t checksum_chunk_bytes = std::size_t{256} << 10;
-/// A compaction may delete a file between its being listed and linked.
-constexpr int max_export_tries = 4;
 /// RocksDB packs a sequence number into 56 bits, and must be able to count on from an imported one.
 constexpr std::uint64_t max_sequence = std::uint64_t{1} << 55;
-
-constexpr std::chrono::seconds max_listing_time{10};
 
 /// A table file, as the manifest describes it. Each side chooses the path for itself.
 struct Table : TableFile {
@@ -128,58 +124,6 @@ class TableSequence {
   std::optional<File> file_;
 };
 
-/// A flush can return a moment before its file is listed, but not before its size is counted.
-Result<std::vector<TableFile>> list_flushed(const Family& family) {
-  const auto deadline = std::chrono::steady_clock::now() + max_listing_time;
-  while (std::chrono::steady_clock::now() < deadline) {
-    std::vector<TableFile> files = family.table_files();
-    std::uint64_t listed_bytes = 0;
-    for (const TableFile& file : files) listed_bytes += file.size;
-    if (listed_bytes == family.property(rocksdb::DB::Properties::kLiveSstFilesSize)) return files;
-    std::this_thread::sleep_for(std::chrono::milliseconds(1));
-  }
-  return Error{Errc::try_again, "the copy's files keep changing"};
-}
-
-/// Gives a file a second name in `directory`, or else a copy.
-Result<void> keep(const fs::path& file, const fs::path& directory) {
-  const fs::path kept = directory / file.filename();
-  std::error_code error;
-  fs::remove(kept, error);
-  fs::create_hard_link(file, kept, error);
-  if (error) fs::copy_file(file, kept, error);
-  return error ? file_error("export", file, error) : Result<void>{};
-}
-
-/// Flushes the copy, and links its files into the directory. RocksDB's own export ends by searching
-/// the whole database for unused files, which costs more than all the rest if there are many
-/// copies.
-Result<std::vector<Table>> export_tables(Database& database, const Family& family,
-                                         const fs::path& directory) {
-  const auto flushed = database.db().Flush({}, family.handle.get());
-  if (!flushed.ok()) return failure("export a copy", flushed);
-  for (int tries = 1;; ++tries) {
-    const auto files = list_flushed(family);
-    if (!files) return files.error();
-    if (files->empty()) return Error{Errc::try_again, "the copy has no mark for export"};
-    std::vector<Table> tables;
-    Result<void> kept;
-    for (const TableFile& file : *files) {
-      kept = keep(file.path, directory);
-      if (!kept) {
-        // The file may have been lost, rather than compacted away.
-        const auto sound = database.judge(family, file, check_table_opens(file));
-        if (!sound) return sound.error();
-        break;
-      }
-      tables.push_back({file});
-      tables.back().path = directory / file.path.filename();
-    }
-    if (kept) return tables;
-    if (tries == max_export_tries) return kept.error();
-  }
-}
-
 Result<std::uint64_t> checksum_of(const Table& table) {
   auto file = File::open(table.path, O_RDONLY);
   if (!file) return file.error();
@@ -233,9 +177,9 @@ Result<void> PartitionExport::start(RocksStorage& storage, Partition partition) 
   const SharedFamily family = database.find(partition);
   if (!family) return no_copy(partition);
   if (auto made = parts_->make_directory(database); !made) return made.error();
-  auto tables = export_tables(database, *family, parts_->directory);
-  if (!tables) return tables.error();
-  parts_->tables = std::move(*tables);
+  const auto files = export_tables(database, *family, parts_->directory);
+  if (!files) return files.error();
+  for (const TableFile& file : *files) parts_->tables.push_back({file});
   parts_->partition = partition;
   parts_->copy = family->id;
   return {};

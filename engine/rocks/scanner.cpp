@@ -14,22 +14,8 @@ constexpr std::chrono::seconds max_cursor_age{2};
 constexpr std::size_t max_snapshots = 16384;
 constexpr std::chrono::seconds max_snapshot_idleness{60};
 
-std::unique_ptr<rocksdb::Iterator> open_iterator(Database& database, const Family& family,
-                                                 const rocksdb::Snapshot* snapshot) {
-  rocksdb::ReadOptions options;
-  options.total_order_seek = true;
-  options.fill_cache = false;
-  options.snapshot = snapshot;
-  // A copy has no range deletions. While it looks out for them, RocksDB 7.8 loses the error
-  // of a file that it enters from the one before, and leaves out the rest of that level.
-  options.ignore_range_deletions = true;
-  return std::unique_ptr<rocksdb::Iterator>(
-      database.db().NewIterator(options, family.handle.get()));
-}
-
 Result<void> walk(Database& database, const Family& family, rocksdb::Iterator& iterator,
                   std::uint64_t from, const Storage::Visitor& visit) {
-  // An iterator can stay valid while it passes over a file that it cannot read.
   for (iterator.Seek(stored_key({.hash = from})); iterator.Valid() && iterator.status().ok();
        iterator.Next()) {
     if (database.closing()) return Error{Errc::closed, "the storage is closing"};
@@ -52,8 +38,8 @@ Result<void> Scanner::scan(const SharedFamily& family, std::uint64_t freshness, 
       kept != cursors_.end()) {
     cursors_.splice(cursors_.begin(), cursors_, kept);
   } else {
-    cursors_.push_front({family, freshness, std::chrono::steady_clock::now(),
-                         open_iterator(database_, *family, nullptr)});
+    cursors_.push_front(
+        {family, freshness, std::chrono::steady_clock::now(), family->open_iterator()});
   }
   rocksdb::Iterator& iterator = *cursors_.front().iterator;
   auto walked = walk(database_, *family, iterator, from, visit);
@@ -91,7 +77,7 @@ Result<void> Scanner::scan_snapshot(Partition partition, Position position, std:
   snapshot.used_at = std::chrono::steady_clock::now();
   if (!visit) return {};
   if (!snapshot.cursor) {
-    auto opened = open_iterator(database_, *family, snapshot.moment->snapshot());
+    auto opened = family->open_iterator(snapshot.moment->snapshot());
     snapshot.cursor = {family, 0, std::chrono::steady_clock::now(), std::move(opened)};
   }
   rocksdb::Iterator& iterator = *snapshot.cursor->iterator;
@@ -122,7 +108,7 @@ Result<std::uint64_t> digest_of(Database& database, const Family& family,
     digest = XXH3_64bits_withSeed(stored.data(), stored.size(), digest);
     return true;
   };
-  const auto walked = walk(database, family, *open_iterator(database, family, snapshot), 0, add);
+  const auto walked = walk(database, family, *family.open_iterator(snapshot), 0, add);
   if (!walked) return walked.error();
   return digest;
 }

@@ -50,13 +50,18 @@ Result<Position> import_into(TestStorage& target, const Exported& copy) {
 }
 
 struct Pair {
-  Pair() {
-    source.found(1);
+  explicit Pair(std::uint32_t copies = 1) {
+    source.found(copies);
     target.open();
   }
 
   TestStorage source;
   TestStorage target;
+};
+
+/// The source has so many copies that it rewrites a small one rather than flush it.
+struct CrowdedPair : Pair {
+  CrowdedPair() : Pair(1024) {}
 };
 
 }  // namespace
@@ -89,6 +94,46 @@ TEST_CASE_METHOD(Pair, "a copy travels there and back, and no deleted key comes 
   REQUIRE(*import_into(source, export_from(target, at(6))) == at(6));
   CHECK((*source.scan(first) == records));
   CHECK(source.get(first, "key299") == std::nullopt);
+  CHECK(is_empty(source.options.dir / "transfers"));
+}
+
+TEST_CASE_METHOD(CrowdedPair, "among many copies a small one travels without a flush") {
+  const WallTime expiry = wall_now() + std::chrono::hours(1);
+  Records records = source.fill(first, 100, expiry);
+  source.flush(first);
+  source->erase(first, Key::of("key1"));
+  records.erase("key1");
+  source.put(first, "key2", records["key2"] = record_of("unflushed"));
+  const auto files = source.files(".sst");
+  REQUIRE(*import_into(target, export_from(source, at(5))) == at(5));
+  CHECK(source.files(".sst") == files);
+  CHECK((*target.scan(first) == records));
+  Database& database = target->database();
+  CHECK(database.usage(*database.find(first)).expiring.at(0).at == expiry);
+
+  target->erase(first, Key::of("key3"));
+  records.erase("key3");
+  target.put(first, "key4", records["key4"] = record_of("new"));
+  target.commit();
+  target.seal(first);
+  target.crash(Crash::power_cut);
+  target.open();
+  CHECK(target.get(first, "key4") == records["key4"]);
+  CHECK(target.get(first, "key5") == records["key5"]);
+
+  source.drop(first);
+  REQUIRE(*import_into(source, export_from(target, at(6))) == at(6));
+  CHECK((*source.scan(first) == records));
+  CHECK(is_empty(source.options.dir / "transfers"));
+}
+
+TEST_CASE_METHOD(CrowdedPair, "among many copies a small one that is damaged is not exported") {
+  source.fill(first, 100);
+  mark(source, at(1));
+  source.flush(first);
+  damage(source.files(".sst").at(0), 50'000);
+  CHECK(PartitionExport().start(*source, first).error().code == Errc::corruption);
+  CHECK(source->take_damaged() == std::vector{first});
   CHECK(is_empty(source.options.dir / "transfers"));
 }
 

@@ -213,8 +213,7 @@ TEST_CASE_METHOD(CappedNode, "the client that holds the most is dropped when all
   hold(second, 190);
   hold(say, 187);
   CHECK(is_dropped(largest));
-  CHECK_THAT(node.process().err(),
-             Contains("it holds the most memory, and the limit for all is 576 MiB"));
+  CHECK(logs(node, "it holds the most memory, and the limit for all is 576 MiB"));
   CHECK(second("DISCARD") == "OK");
   CHECK(say("DISCARD") == "OK");
   check_peak_below(300);

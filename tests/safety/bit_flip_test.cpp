@@ -276,7 +276,7 @@ TEST_CASE("a node with a damaged log catches up if it has peers, and otherwise d
   const fs::path log = files_in(damaged.dir, ".log").at(0);
   flip_bits(log, file_size(log) / 2, 1);
   REQUIRE(nodes.start() == (replicas == 2));
-  CHECK_THAT(damaged.process().err(), Contains("is damaged at byte"));
+  CHECK(logs(damaged, "is damaged at byte"));
   if (replicas == 1) return;
   nodes.check_heals();
   CHECK(warns(nodes.cluster["a"], "b has a fault in its storage"));

@@ -168,8 +168,8 @@ TEST_CASE("a copy that is damaged as it is read or sent is refused, and sent aga
   on_the_wire ? network.garble_once() : void(cluster.disk("a").garbles_export = true);
   const Server& b = cluster.add("b");
   cluster.settle();
-  CHECK_THAT(b.process().err(), Contains("partition 0 did not arrive from a") &&
-                                    Contains(on_the_wire ? "checksum" : "damaged on its way"));
+  CHECK(logs(b, "partition 0 did not arrive from a"));
+  CHECK(logs(b, on_the_wire ? "checksum" : "damaged on its way"));
   CHECK(cluster.henge({"check"}).status == 0);
   CHECK((contents_of(client) == words));
 }

@@ -98,7 +98,10 @@ TEST_CASE("a slow move under steady writes ends, and no write fails meanwhile") 
   const Server& b = cluster.add("b");
   if (GENERATE(false, true)) {
     INFO("the new copy stalls on its way");
-    REQUIRE(eventually([&] { return cluster.status().moves.at(0).bytes_done > 0; }));
+    REQUIRE(eventually([&] {
+      const auto moves = cluster.status().moves;
+      return !moves.empty() && moves.front().bytes_done > 0;
+    }));
     b.process().pause();
     std::this_thread::sleep_for(3s);
     writers.await_progress();

@@ -18,9 +18,10 @@ constexpr int max_flushes_per_write = 32;
 constexpr std::chrono::milliseconds max_delay{50};
 constexpr std::chrono::microseconds look_interval{250};
 
-/// The manager starts a flush when the memtables that take writes fill 7/8 of its size.
+/// The manager starts a flush when the memtables that take writes fill 7/8 of its size. Were
+/// that rounded down, it would flush one by itself when they fill the budget exactly.
 std::uint64_t manager_size(std::uint64_t bytes) {
-  return bytes + bytes / 7;
+  return bytes + bytes / 7 + 1;
 }
 
 bool flushing(rocksdb::DB& db) {

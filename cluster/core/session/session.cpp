@@ -270,13 +270,16 @@ class Session::Parts final : public ClientState, private Caller {
       const engine::Key key{arguments[1], hash ^ database, database};
       send({partition_of(key, partitions_), command.access, resp3, arguments, &command, key,
             database});
-    } else {
-      const Command* meant = &command;
-      const session::ScriptCall script(*this, meant, arguments);
-      route(
-          *meant,
-          {.access = command.access, .resp3 = resp3, .arguments = arguments, .database = database});
+      return count_submitted(arguments);
     }
+    const Command* meant = &command;
+    const session::ScriptCall script(*this, meant, arguments);  // It may own them from here on.
+    route(*meant,
+          {.access = command.access, .resp3 = resp3, .arguments = arguments, .database = database});
+    count_submitted(arguments);
+  }
+
+  void count_submitted(Arguments arguments) {
     if (outbox_.outstanding() == 0) return;
     for (const auto argument : arguments) submitted_bytes_ += argument.size() + argument_overhead;
   }

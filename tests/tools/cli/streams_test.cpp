@@ -31,7 +31,8 @@ struct LoadedNode {
 TEST_CASE_METHOD(LoadedNode,
                  "an export that cannot be written exits 1 with its count, and leaves no file") {
   const std::map<std::string, std::string> causes{
-      {"ulimit -f 16; henge export all.jsonl", "File too large"},
+      // Given a directory, ThreadSanitizer would start by writing a larger file of its own.
+      {"ulimit -f 16; TMPDIR=/dev/null henge export all.jsonl", "File too large"},
       {"henge export - > /dev/full", "No space left"},
       {"henge export - | true", "Broken pipe"},
       {"henge export - >&-", "Bad file descriptor"},

@@ -119,7 +119,8 @@ TEST_CASE("a slow move under steady writes ends, and no write fails meanwhile") 
 
 TEST_CASE("many clients that read large values all get them, within the memory budget") {
   Cluster cluster({.flags = {"--memory", "128MiB"}});
-  const Server& a = cluster.add("a");
+  // A sanitizer makes copying the replies several times slower.
+  const Server& a = cluster.add("a", sanitized ? Strings{"--request-timeout", "90s"} : Strings{});
   Client client = cluster.client();
   write_values(client, 16, mib);
   Strings mget{"MGET"};

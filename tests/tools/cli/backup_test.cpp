@@ -205,8 +205,9 @@ TEST_CASE("a backup with no room fails, and leaves none of the directories that 
   const std::string address = cluster.add("a").address;
   fill(cluster.client(), "k", 100, noise(100'000, 1));
   const TempDir out;
-  CHECK_THAT(refusal_of(run({"prlimit", "--fsize=50000", henge_program(), "backup",
-                             out / "new/monday/", "--node", address})),
+  // Given a directory, ThreadSanitizer would start by writing a larger file of its own.
+  CHECK_THAT(refusal_of(run({"env", "TMPDIR=/dev/null", "prlimit", "--fsize=50000", henge_program(),
+                             "backup", out / "new/monday/", "--node", address})),
              Contains("no backup was made") && Contains("File too large"));
   CHECK(fs::is_empty(out.path()));
 }

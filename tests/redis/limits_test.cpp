@@ -36,7 +36,9 @@ Server& start_without_spare_addresses(Cluster& cluster) {
 
 /// A node that is killed if it maps 2 GiB more than it started with.
 struct CappedNode {
-  explicit CappedNode(const Strings& flags = {})
+  /// A sanitizer makes copying large replies several times slower.
+  explicit CappedNode(const Strings& flags = sanitized ? Strings{"--request-timeout", "80s"}
+                                                       : Strings{})
       : cluster({.flags = Strings{"--memory", "256MiB"} + flags}) {
     cap_memory(node.process());
   }

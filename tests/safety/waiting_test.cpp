@@ -117,10 +117,14 @@ TEST_CASE("a slow move under steady writes ends, and no write fails meanwhile") 
   CHECK(cluster.henge({"check"}).status == 0);
 }
 
+/// A sanitizer makes copying large values several times slower.
+Strings time_for_copying() {
+  return sanitized ? Strings{"--request-timeout", "90s"} : Strings{};
+}
+
 TEST_CASE("many clients that read large values all get them, within the memory budget") {
   Cluster cluster({.flags = {"--memory", "128MiB"}});
-  // A sanitizer makes copying the replies several times slower.
-  const Server& a = cluster.add("a", sanitized ? Strings{"--request-timeout", "90s"} : Strings{});
+  const Server& a = cluster.add("a", time_for_copying());
   Client client = cluster.client();
   write_values(client, 16, mib);
   Strings mget{"MGET"};
@@ -185,7 +189,7 @@ TEST_CASE("while flushes hang, writes wait within the memory budget and reads go
 }
 
 TEST_CASE("a pipeline of small appends to a large value is stored and sent a few times only") {
-  Cluster cluster({.partitions = 1});
+  Cluster cluster({.partitions = 1, .flags = time_for_copying()});
   cluster.grow({"a", "b"});
   Connection client = cluster["a"].connect();
   REQUIRE(client({"SET", "k", noise(4 * mib)}) == "OK");

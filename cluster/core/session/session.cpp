@@ -42,7 +42,11 @@ constexpr std::size_t window_bytes = std::size_t{4} << 20;
 constexpr std::size_t argument_overhead = 32;
 
 /// Keys are hashed this far ahead of running their commands, so their cache misses overlap.
-constexpr std::size_t prefetch_depth = 16;
+constexpr std::size_t prefetch_depth = 7;
+/// Of commands that are taken from a queue in one go.
+constexpr std::size_t max_run = 64;
+/// A longer request's first keys would have left the processor's cache before they were used.
+constexpr std::size_t max_prefetched_arguments = 64;
 /// A subscriber that has this much unread is dropped.
 constexpr std::size_t max_unread_bytes = std::size_t{32} << 20;
 constexpr std::size_t max_kept_scratch_bytes = std::size_t{4} << 10;
@@ -221,13 +225,17 @@ class Session::Parts final : public ClientState, private Caller {
 
   /// Runs the first few commands, and says how many. If it has to wait, it leaves `blocked_` set.
   std::size_t run_some(const auto& queue) {
-    std::array<std::uint64_t, prefetch_depth> hashes;
-    const std::size_t count = std::min(queue.size(), prefetch_depth);
+    const std::size_t count = std::min(queue.size(), max_run);
+    if (count == 1) return accepts() && submit(queue[0], first_hash(queue[0])) ? 1 : 0;
+    std::array<std::uint64_t, max_run> hashes;
+    // A prefetch takes two steps, and later ones drive the second. So the last key's is repeated.
+    const auto look_ahead = [&](std::size_t i) {
+      if (i < count) hashes[i] = first_hash(queue[i]);
+      gateway->prefetch(hashes[std::min(i, count - 1)]);
+    };
+    for (std::size_t i = 0; i < prefetch_depth; ++i) look_ahead(i);
     for (std::size_t i = 0; i < count; ++i) {
-      hashes[i] = first_hash(queue[i]);
-      if (count > 1) gateway->prefetch(hashes[i]);
-    }
-    for (std::size_t i = 0; i < count; ++i) {
+      look_ahead(i + prefetch_depth);
       if (!accepts() || !submit(queue[i], hashes[i])) return i;
     }
     return count;
@@ -290,7 +298,7 @@ class Session::Parts final : public ClientState, private Caller {
   }
 
   void prefetch_keys(const Command& command, const Request& request) {
-    if (command.merge == commands::Merge::never || request.arguments.size() > 4 * prefetch_depth)
+    if (command.merge == commands::Merge::never || request.arguments.size() > max_prefetched_arguments)
       return;
     command.for_each_key(request.arguments, [&](std::string_view key) {
       gateway->prefetch(engine::Key::of(key, database).hash);

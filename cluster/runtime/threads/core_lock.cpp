@@ -7,6 +7,8 @@
 namespace henge::runtime {
 namespace {
 
+using namespace std::chrono_literals;
+
 constexpr std::uint64_t one_read = std::uint64_t{1} << 20;
 /// A reader that took the lock instead would shut out the others, who would then do the same. So
 /// it looks this often for the end of a short turn, which takes some microseconds.
@@ -15,7 +17,10 @@ constexpr int max_looks = 4000;
 /// A thread that wants the lock looks ever more rarely. One that comes straight back for it then
 /// keeps it for a while, and the node's data stays in that core's cache.
 constexpr std::chrono::microseconds first_pause{2};
-constexpr std::chrono::microseconds longest_spin{256};
+constexpr std::chrono::microseconds longest_pause{256};
+/// After that it looks all the time, to catch the gap between two of the holder's turns. Were it to
+/// sleep instead, each of those turns would end by waking it, in vain.
+constexpr std::chrono::microseconds longest_spin{384};
 
 std::atomic<unsigned> spinning_threads = 0;
 std::atomic<std::size_t> reading_threads = 0;
@@ -49,19 +54,22 @@ void CoreLock::lock() {
   if (try_lock()) return;
   // A short turn is over sooner than this thread could sleep and be woken.
   static const unsigned max_spinning = std::thread::hardware_concurrency() / 2;
-  bool locked = false;
-  if (++spinning_threads <= max_spinning) {
-    const auto started = std::chrono::steady_clock::now();
-    for (auto pause = first_pause; !locked && pause <= longest_spin; pause *= 2) {
-      while (std::chrono::steady_clock::now() < started + pause) {
-      }
-      locked = !locked_.load(std::memory_order_relaxed) && try_lock();
-    }
-  }
+  const bool locked = ++spinning_threads <= max_spinning && spin();
   --spinning_threads;
   if (locked) return;
   mutex_.lock();
   shut_out_readers();
+}
+
+bool CoreLock::spin() {
+  const auto started = std::chrono::steady_clock::now();
+  std::chrono::nanoseconds pause = first_pause;
+  for (auto waited = 0ns; waited < longest_spin; waited = std::chrono::steady_clock::now() - started) {
+    if (waited < pause) continue;
+    if (!locked_.load(std::memory_order_relaxed) && try_lock()) return true;
+    if (pause < longest_pause) pause *= 2;
+  }
+  return false;
 }
 
 bool CoreLock::try_lock() {

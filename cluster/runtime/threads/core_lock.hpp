@@ -48,6 +48,8 @@ class CoreLock {
   };
 
   std::atomic<std::uint64_t>& own_slot();
+  /// Whether it got the lock.
+  bool spin();
   void shut_out_readers();
 
   std::mutex mutex_;

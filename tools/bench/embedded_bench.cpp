@@ -67,6 +67,10 @@ class Bare {
   void commit() {
     require(database_->db().Write({}, &batch_));
     batch_.Clear();
+    // RocksDB alone would let the memtables outgrow the memory that both sides are given.
+    engine::MemtableBudget& memtables = database_->memtables();
+    memtables.enforce(database_->db());
+    if (memtables.backlogged(database_->db())) memtables.wait_for_flushes(database_->db());
   }
 
   std::size_t get(std::string_view key) {

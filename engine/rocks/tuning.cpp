@@ -26,6 +26,15 @@ class NoLog final : public rocksdb::Logger {
   void Logv(const char* /*format*/, va_list /*arguments*/) override {}
 };
 
+std::shared_ptr<rocksdb::Cache> block_cache_of(std::uint64_t bytes) {
+  rocksdb::LRUCacheOptions options;
+  options.capacity = bytes;
+  options.num_shard_bits = 2;
+  // A record that was read is in the record cache, so its block should not push out an index.
+  options.high_pri_pool_ratio = 0.9;
+  return rocksdb::NewLRUCache(options);
+}
+
 rocksdb::DBOptions database_options(const Budget& budget) {
   rocksdb::DBOptions options;
   options.create_if_missing = true;
@@ -91,7 +100,7 @@ std::shared_ptr<rocksdb::TableFactory> table_factory(std::shared_ptr<rocksdb::Ca
 Tuning::Tuning(const RocksOptions& options, const std::shared_ptr<rocksdb::FileSystem>& files)
     : budget_(options.memory),
       env_(rocksdb::NewCompositeEnv(files)),
-      block_cache_(rocksdb::NewLRUCache(budget_.block_cache, /*num_shard_bits=*/2)),
+      block_cache_(block_cache_of(budget_.block_cache)),
       memtables_(budget_.memtables),
       expiry_clock_(std::make_shared<ExpiryClock>(options.expiry_margin, options.trusts_clock)),
       database_(database_options(budget_)),

@@ -12,6 +12,9 @@ namespace {
 /// Of the node's memory, for the replication logs and for the requests that wait.
 constexpr std::uint64_t log_share = 16;
 constexpr std::uint64_t queue_share = 16;
+/// A node with little memory takes shorter turns.
+constexpr std::uint64_t turn_share = 8;
+constexpr std::uint64_t max_turn_bytes = std::uint64_t{64} << 20;
 constexpr std::chrono::seconds latency_interval{1};
 constexpr std::chrono::minutes time_to_mention_a_fault{10};
 constexpr std::chrono::minutes time_to_mention_a_script{1};
@@ -31,6 +34,7 @@ SystemHost::SystemHost(const NodeOptions& options, const LogQueue& log_queue)
               .request_timeout = options.request_timeout,
               .log_bytes = options.memory / log_share,
               .crowded_bytes = options.memory / queue_share,
+              .turn_bytes = std::min(options.memory / turn_share, max_turn_bytes),
               .sync_always = options.sync == Sync::always,
               .has_password = !options.password.empty()},
       shared_(*this, options.log, [this] { halted(); }),
@@ -141,6 +145,10 @@ void SystemHost::tick() {
 void SystemHost::halted() {
   links_->drop_all();
   if (network_) network_->transfers().abandon_all();
+}
+
+void SystemHost::request_turn() {
+  poster()([] {});
 }
 
 cluster::Instant SystemHost::now() {

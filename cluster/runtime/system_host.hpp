@@ -44,6 +44,7 @@ class SystemHost final : private cluster::Host {
   bool links_written() const { return links_->all_written(); }
 
  private:
+  void request_turn() override;
   cluster::Instant now() override;
   WallTime wall_time() override;
   void log(LogLevel level, std::string_view message) override;

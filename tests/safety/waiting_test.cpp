@@ -159,6 +159,22 @@ TEST_CASE("writers behind a paused secondary wait within the memory budget") {
   check_peak_below(cluster["a"].process(), 32 * 5 / 4 + 64);
 }
 
+TEST_CASE("requests that a full turn leaves over do not wait for a tick") {
+  Cluster cluster({.flags = {"--memory", "32MiB", "--failure-timeout", "30s"}});
+  Connection client = cluster.add("a").connect();
+  REQUIRE(client({"SET", "k", noise(150'000)}) == "OK");
+  // Thirty of these fill a turn. At one turn for each tick, a round would take seconds.
+  constexpr int count = 2000;
+  std::string pipeline;
+  for (int i = 0; i < count; ++i) pipeline += "STRLEN k\r\n";
+  const auto started = std::chrono::steady_clock::now();
+  for (int round = 0; round < 6; ++round) {
+    client.send_bytes(pipeline);
+    for (int i = 0; i < count; ++i) REQUIRE(show(client.receive()) == "150000");
+  }
+  CHECK(std::chrono::steady_clock::now() - started < 8s);
+}
+
 TEST_CASE("while flushes hang, writes wait within the memory budget and reads go on") {
   const bool on_primary = GENERATE(true, false);
   CAPTURE(on_primary);

@@ -76,6 +76,9 @@ class Machine final : public cluster::Host {
   /// For replies, which count only once the turn has been flushed.
   void after_flush(Task task) { after_flush_.push_back(std::move(task)); }
 
+  void request_turn() override {
+    handle_after({}, [] {});
+  }
   cluster::Instant now() override;
   WallTime wall_time() override;
   void log(LogLevel level, std::string_view message) override;

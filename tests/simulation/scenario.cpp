@@ -50,6 +50,8 @@ cluster::Settings form_cluster(World& world, Trial trial) {
   world.reads_per_miss = scheduler.below(4);
   // A tiny log sends copies through file transfers, and makes writes wait for them.
   world.config.log_bytes = std::size_t{1} << (scheduler.one_in(2) ? 10 : 20);
+  // With a tiny log goes a turn that a few requests fill.
+  world.config.turn_bytes = world.config.log_bytes / 64;
   world.config.repair_after = scheduler.one_in(3) ? 60s : 3s;
   world.time_per_byte = scheduler.up_to(with_faults && scheduler.one_in(3) ? 60ms : 500us);
   world.mixed_protocols = !has_spares && scheduler.one_in(4);

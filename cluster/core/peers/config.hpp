@@ -27,6 +27,8 @@ struct Config {
   std::size_t queue_bytes = std::size_t{512} << 20;
   /// While more than this waits, each client may have one request under way.
   std::size_t crowded_bytes = std::size_t{64} << 20;
+  /// Once requests have read and written this much in a turn, the others wait for the next.
+  std::size_t turn_bytes = std::size_t{64} << 20;
   /// No write is shown before it is synced.
   bool sync_always = false;
   /// Random, so that tickets and stamps differ from those of other nodes and earlier starts.

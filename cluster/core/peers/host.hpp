@@ -46,6 +46,9 @@ class Host {
   virtual WallTime wall_time() = 0;
   virtual void log(LogLevel level, std::string_view message) = 0;
 
+  /// Asks for another Core::flush() soon, even if there is no event.
+  virtual void request_turn() = 0;
+
   /// Sends one frame. A link delivers frames in order until it goes down, and none after that.
   virtual void send(MemberId peer, Lane lane, std::string_view frame) = 0;
   /// Bytes given to send() that the link has not written yet.

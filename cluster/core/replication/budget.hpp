@@ -29,8 +29,8 @@ struct Budgets {
   /// The replication logs of all partitions.
   Budget logs;
   /// The records that requests have read and written in this turn. A few bytes of request can
-  /// rewrite a large value, so past this the others wait, until the next tick at most.
-  Budget turn{std::size_t{64} << 20};
+  /// rewrite a large value, so past this the others wait for the next turn.
+  Budget turn;
 };
 
 }  // namespace henge::cluster

@@ -4,11 +4,11 @@
 #include <algorithm>
 #include <functional>
 #include <optional>
-#include <set>
 #include <string_view>
 #include <utility>
 #include <vector>
 
+#include "cluster/core/replication/wake_list.hpp"
 #include "engine/storage.hpp"
 
 namespace henge::cluster {
@@ -16,13 +16,13 @@ namespace henge::cluster {
 class LocalStore {
  public:
   /// `close_entries` ends every open log entry, so that no write is committed without its position.
-  /// `wake` is called for a partition when what it waits for has come: a sync, or a backlog's end.
+  /// A partition is woken when what it waits for has come: a sync, or a backlog's end.
   LocalStore(engine::Storage& storage, bool sync_always, std::function<void()> close_entries,
-             std::function<void(Partition)> wake)
+             WakeList& wake_list)
       : storage_(storage),
         sync_always_(sync_always),
         close_entries_(std::move(close_entries)),
-        wake_(std::move(wake)) {}
+        wake_list_(wake_list) {}
 
   engine::Storage& storage() const { return storage_; }
 
@@ -38,10 +38,7 @@ class LocalStore {
   /// Flushes lag, so requests that write must wait, and so must the primaries of secondaries here.
   bool backlogged() const { return backlogged_; }
   std::uint64_t backlogs_ended() const { return backlogs_ended_; }
-  /// Partitions are woken in the order in which they first asked, so that none starves.
-  void wake_after_backlog(Partition partition) {
-    if (is_held_.insert(partition).second) held_.push_back(partition);
-  }
+  void wake_after_backlog(Partition partition) { wake_list_.hold(partition); }
 
   /// The partition has staged a write. Gives the number of the commit that will have it.
   std::uint64_t note_write(Partition partition) {
@@ -79,7 +76,7 @@ class LocalStore {
                    written = std::exchange(written_, {})](const Result<void>& synced) {
       if (!synced) return fail(synced.error());
       synced_ = std::max(synced_, commit);
-      for (const Partition partition : written) wake_(partition);
+      for (const Partition partition : written) wake_list_.wake(partition);
     });
   }
 
@@ -89,22 +86,19 @@ class LocalStore {
       storage_.await_flushes([this](const Result<void>&) { check_backlog(); });
     } else if (was_backlogged) {
       ++backlogs_ended_;
-      is_held_.clear();
-      for (const Partition partition : std::exchange(held_, {})) wake_(partition);
+      wake_list_.wake_held();
     }
   }
 
   engine::Storage& storage_;
   const bool sync_always_;
   std::function<void()> close_entries_;
-  std::function<void(Partition)> wake_;
+  WakeList& wake_list_;
   std::vector<Partition> written_;
   std::uint64_t commits_ = 0;
   std::uint64_t synced_ = 0;
   bool backlogged_ = false;
   std::uint64_t backlogs_ended_ = 0;
-  std::vector<Partition> held_;
-  std::set<Partition> is_held_;
   std::optional<Error> failure_;
   bool space_low_ = storage_.space_low();
 };

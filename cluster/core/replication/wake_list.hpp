@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "engine/position.hpp"
@@ -11,7 +12,7 @@ namespace henge::cluster {
 
 class WakeList {
  public:
-  explicit WakeList(std::uint32_t partitions) : listed_(partitions) {}
+  explicit WakeList(std::uint32_t partitions) : listed_(partitions), is_held_(partitions) {}
 
   void wake(Partition partition) {
     if (listed_[raw(partition)] != 0) return;
@@ -19,7 +20,22 @@ class WakeList {
     woken_.push_back(partition);
   }
 
+  /// The partition waits for something that all compete for: a turn with room, or a backlog's end.
+  void hold(Partition partition) {
+    if (std::exchange(is_held_[raw(partition)], 1) == 0) held_.push_back(partition);
+  }
+
+  /// In the order in which they were held, so that none starves.
+  void wake_held() {
+    for (const Partition partition : held_) {
+      is_held_[raw(partition)] = 0;
+      wake(partition);
+    }
+    held_.clear();
+  }
+
   void wake_all() {
+    wake_held();
     for (std::uint32_t number = 0; number < listed_.size(); ++number) wake(Partition{number});
   }
 
@@ -40,6 +56,8 @@ class WakeList {
 
  private:
   std::vector<std::uint8_t> listed_;
+  std::vector<std::uint8_t> is_held_;
+  std::vector<Partition> held_;
   std::vector<Partition> woken_;
   std::vector<Partition> visiting_;
 };

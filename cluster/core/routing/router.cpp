@@ -10,6 +10,9 @@
 namespace henge::cluster {
 namespace {
 
+/// What a request writes is in memory about this many times over until its turn is done: as a
+/// record, in the batch and the log, and in the buffers on the way to each secondary.
+constexpr std::size_t copies_of_a_write = 8;
 /// The primary gives up on a forwarded request this share of the timeout before its origin does,
 /// so that the origin learns whether it was applied.
 constexpr int return_trip_divisor = 10;
@@ -124,8 +127,14 @@ Primary* Router::ready_primary(Partition partition, Access access, const Pending
 [[gnu::flatten]] bool Router::run_at_once(const Request& request, const PendingReply& reply_to) {
   Primary* primary = ready_primary(request.partition, request.access, reply_to);
   Attempt attempt;
-  return primary != nullptr &&
-         primary->executor().try_run(request, reply_to, attempt) == Obstacle::none;
+  if (primary == nullptr ||
+      primary->executor().try_run(request, reply_to, attempt) != Obstacle::none) {
+    return false;
+  }
+  if (!changes_data(request.access)) return true;
+  for (const std::string_view argument : request.arguments)
+    budgets_.turn.take(copies_of_a_write * argument.size());
+  return true;
 }
 
 void Router::look_for_room() {
@@ -179,8 +188,7 @@ void Router::advance(Partition partition) {
 }
 
 void Router::run_here(Partition partition, Route& route, Primary& primary) {
-  // A turn that is full may end in a backlog.
-  if (store_.backlogged() || budgets_.turn.exceeded()) store_.wake_after_backlog(partition);
+  if (store_.backlogged() || budgets_.turn.exceeded()) wake_list_.hold(partition);
   held_sources_.clear();
   auto each = route.parked.begin();
   // Requests that wait are parked one by one, so that each finds the writes of those before it.
@@ -220,6 +228,8 @@ bool Router::try_to_run(Partition partition, Pending& pending, Primary& primary)
     pending.obstacle = executor.try_run(request(), pending.reply_to, pending.attempt);
   }
   if (pending.obstacle == Obstacle::none) {
+    if (changes_data(pending.access))
+      budgets_.turn.take(copies_of_a_write * pending.arguments.size());
     forget(pending);
     return true;
   }

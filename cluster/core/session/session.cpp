@@ -298,7 +298,8 @@ class Session::Parts final : public ClientState, private Caller {
   }
 
   void prefetch_keys(const Command& command, const Request& request) {
-    if (command.merge == commands::Merge::never || request.arguments.size() > max_prefetched_arguments)
+    if (command.merge == commands::Merge::never ||
+        request.arguments.size() > max_prefetched_arguments)
       return;
     command.for_each_key(request.arguments, [&](std::string_view key) {
       gateway->prefetch(engine::Key::of(key, database).hash);

@@ -64,7 +64,8 @@ void CoreLock::lock() {
 bool CoreLock::spin() {
   const auto started = std::chrono::steady_clock::now();
   std::chrono::nanoseconds pause = first_pause;
-  for (auto waited = 0ns; waited < longest_spin; waited = std::chrono::steady_clock::now() - started) {
+  for (auto waited = 0ns; waited < longest_spin;
+       waited = std::chrono::steady_clock::now() - started) {
     if (waited < pause) continue;
     if (!locked_.load(std::memory_order_relaxed) && try_lock()) return true;
     if (pause < longest_pause) pause *= 2;

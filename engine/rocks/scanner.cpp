@@ -61,6 +61,9 @@ void Scanner::keep_snapshot(const SharedFamily& family, Position position,
                             std::shared_ptr<rocksdb::ManagedSnapshot> moment) {
   if (!use_snapshot(family->partition, position)) {
     snapshots_.push_front({family, position, std::move(moment)});
+  } else if (Snapshot& kept = snapshots_.front(); kept.family != family) {
+    // The copy has been rebuilt since, perhaps because it was damaged or wrong.
+    kept = {family, position, std::move(moment), kept.walks};
   }
   snapshots_.front().used_at = std::chrono::steady_clock::now();
   ++snapshots_.front().walks;

@@ -160,6 +160,27 @@ TEST_CASE("a copy can be dropped in the middle of a scan, and its files then go"
   CHECK(test::eventually([&] { return storage.file_bytes(".sst") < 100'000; }));
 }
 
+TEST_CASE("a walk over a rebuilt copy does not share the snapshot of the copy before it") {
+  TestStorage storage;
+  storage.found(1);
+  storage.put(first, "key", record_of("wrong"));
+  storage.commit();
+  storage->keep_snapshot(first, at(1));
+  storage.drop(first);
+  storage.create(first);
+  storage.put(first, "key", record_of("right"));
+  storage.commit();
+  storage->keep_snapshot(first, at(1));
+
+  Records seen;
+  const auto visit = [&](Key key, std::string_view record) {
+    return seen.emplace(key.bytes, record).second;
+  };
+  REQUIRE(storage.await<void>(
+      [&](const auto& done) { storage->scan_snapshot(first, at(1), 0, visit, done); }));
+  CHECK(seen == Records{{"key", record_of("right")}});
+}
+
 TEST_CASE("a digest covers what was committed at the call, but no mark or expired record") {
   TestStorage storage;
   storage.found(2);

@@ -35,6 +35,11 @@ henge_defaults(henge_explore)
 add_test(NAME "simulation: no interleaving of votes chooses two maps for one epoch"
          COMMAND henge_explore)
 
+# The rest runs code that is broken on purpose, which is nothing for a sanitizer.
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  return()
+endif()
+
 # Builds the simulation with one safeguard cut out of the real source. It must find the fault. A
 # last argument is the seed to start from, which only saves time while that seed still shows it.
 function(henge_mutant name file original replacement)

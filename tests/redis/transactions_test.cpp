@@ -9,6 +9,7 @@
 
 #include "net/resp/requests.hpp"
 #include "tests/redis/fixture.hpp"
+#include "tests/support/memory.hpp"
 
 namespace henge::test {
 namespace {
@@ -192,9 +193,10 @@ TEST_CASE("a transaction across nodes may hold the largest value, or many keys")
   cluster.grow({"a", "b"});
   Talk say(cluster["b"].address);
   REQUIRE(say("HENGE LOCATE a") != say("HENGE LOCATE z"));
-  CHECK(say({"MSET", "a", std::string(net::max_value_bytes, 'v'), "z", "1"}) == "OK");
+  const std::size_t largest = net::max_value_bytes / bulk_divisor;
+  CHECK(say({"MSET", "a", std::string(largest, 'v'), "z", "1"}) == "OK");
   CHECK(say("RENAME a z") == "OK");
-  CHECK(say("STRLEN z") == std::to_string(net::max_value_bytes));
+  CHECK(say("STRLEN z") == std::to_string(largest));
   CHECK(say("EXISTS a z") == "1");
 
   const Strings keys = numbered("key", 50'000);

@@ -88,8 +88,8 @@ TEST_CASE("a slow move under steady writes ends, and no write fails meanwhile") 
   write_values(client, 100, 100'000);
   Writers writers({cluster["a"].address});
   std::atomic<int> failures = 0;
-  std::jthread load([&](const std::stop_token& stop) {
-    Connection connection = cluster["a"].connect();
+  std::jthread load([&, address = cluster["a"].address](const std::stop_token& stop) {
+    Connection connection(address);
     const std::string value = noise(100'000, 2);
     for (int i = 0; !stop.stop_requested(); std::this_thread::sleep_for(50ms)) {
       if (connection({"SET", cold(++i % 100), value}) != "OK") ++failures;
@@ -126,7 +126,7 @@ TEST_CASE("many clients that read large values all get them, within the memory b
   Cluster cluster({.flags = {"--memory", "128MiB"}});
   const Server& a = cluster.add("a", time_for_copying());
   Client client = cluster.client();
-  write_values(client, 16, mib);
+  write_values(client, 16, mib / bulk_divisor);
   Strings mget{"MGET"};
   for (int i = 0; i < 16; ++i) mget.push_back(cold(i));
   std::vector<std::future<std::size_t>> replies(50);

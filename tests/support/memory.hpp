@@ -14,6 +14,13 @@ inline constexpr bool sanitized = true;
 inline constexpr bool sanitized = false;
 #endif
 
+/// TSan makes moving bytes dozens of times slower, so the bulkiest tests divide sizes by this.
+#ifdef __SANITIZE_THREAD__
+inline constexpr std::size_t bulk_divisor = 8;
+#else
+inline constexpr std::size_t bulk_divisor = 1;
+#endif
+
 /// A field of /proc/PID/status, such as "VmRSS:", in bytes.
 inline std::uint64_t memory_of(const Process& process, std::string_view field) {
   const auto status = read_file("/proc/" + std::to_string(process.pid()) + "/status");

@@ -1,7 +1,5 @@
 #include "cluster/runtime/clients/conversation.hpp"
 
-#include <condition_variable>
-
 #include "cluster/runtime/threads/shared_core.hpp"
 
 namespace henge::runtime {
@@ -14,7 +12,7 @@ class SessionConversation final : public Conversation, public SessionOwner {
 
   ~SessionConversation() override {
     SharedCore::Turn turn(shared_);
-    while (!shared_.close_session(*this)) turn.wait(woken_);
+    while (!shared_.close_session(*this)) turn.wait(sleeper_);
     shared_.flush();
   }
 
@@ -31,7 +29,7 @@ class SessionConversation final : public Conversation, public SessionOwner {
       }
       session->take_output(bytes);
       if (!bytes.empty()) return {};
-      while (!has_news_) turn.wait(woken_);
+      while (!has_news_) turn.wait(sleeper_);
     }
   }
 
@@ -47,7 +45,7 @@ class SessionConversation final : public Conversation, public SessionOwner {
 
   void wake() {
     has_news_ = true;
-    woken_.notify_one();
+    sleeper_.wake();
   }
 
   void run() {
@@ -68,7 +66,7 @@ class SessionConversation final : public Conversation, public SessionOwner {
   net::RequestReader reader_;
 
   // Under the lock.
-  std::condition_variable_any woken_;
+  CoreLock::Sleeper sleeper_;
   bool has_news_ = false;
   bool interrupted_ = false;
 };

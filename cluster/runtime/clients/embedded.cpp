@@ -1,7 +1,5 @@
 #include "cluster/runtime/clients/embedded.hpp"
 
-#include <condition_variable>
-
 namespace henge::runtime {
 namespace {
 
@@ -15,12 +13,12 @@ class Embedded::Caller final : public SessionOwner {
  public:
   void output_ready() override {
     has_output = true;
-    if (waiting) woken.notify_one();
+    sleeper.wake();
   }
 
   void resume_needed() override {
     may_resume = true;
-    if (waiting) woken.notify_one();
+    sleeper.wake();
   }
 
   /// The replies are in place already, so the output is empty.
@@ -31,8 +29,7 @@ class Embedded::Caller final : public SessionOwner {
     session->take_output(output);
   }
 
-  std::condition_variable_any woken;
-  bool waiting = false;
+  CoreLock::Sleeper sleeper;
   bool has_output = false;
   bool may_resume = false;
 };
@@ -100,9 +97,7 @@ bool Embedded::run(SharedCore::Turn& turn, Caller& caller,
 
   const bool done = session->idle() && (commands.empty() || !shared_.is_open());
   if (done || submitted == max_commands_per_turn) return true;
-  caller.waiting = true;
-  while (!caller.has_output && !caller.may_resume) turn.wait(caller.woken);
-  caller.waiting = false;
+  while (!caller.has_output && !caller.may_resume) turn.wait(caller.sleeper);
   if (session) caller.acknowledge_output();
   return session.has_value();
 }

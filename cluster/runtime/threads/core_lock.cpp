@@ -3,6 +3,7 @@
 #include <chrono>
 #include <span>
 #include <thread>
+#include <utility>
 
 namespace henge::runtime {
 namespace {
@@ -41,6 +42,30 @@ CoreLock::Reader::~Reader() {
   if (held_) slot_.fetch_add((counted_ ? one_read : 0) - 1, std::memory_order_release);
 }
 
+CoreLock::Sleeper::Sleeper() {
+  ::sem_init(&woken_, /*pshared=*/0, /*value=*/0);
+}
+
+CoreLock::Sleeper::~Sleeper() {
+  ::sem_destroy(&woken_);
+}
+
+void CoreLock::Sleeper::sleep(CoreLock& lock) {
+  sleeps_at_ = &lock;
+  lock.unlock();
+  while (::sem_wait(&woken_) != 0) {  // A signal has interrupted it.
+  }
+  lock.lock();
+  --lock.waking_;
+}
+
+void CoreLock::Sleeper::wake() {
+  CoreLock* const lock = std::exchange(sleeps_at_, nullptr);
+  if (lock == nullptr) return;
+  ++lock->waking_;
+  next_ = std::exchange(lock->to_wake_, this);
+}
+
 std::atomic<std::uint64_t>& CoreLock::own_slot() {
   thread_local const std::size_t number = reading_threads++;
   const std::size_t place = number % slots_.size();
@@ -52,9 +77,10 @@ std::atomic<std::uint64_t>& CoreLock::own_slot() {
 
 void CoreLock::lock() {
   if (try_lock()) return;
-  // A short turn is over sooner than this thread could sleep and be woken.
+  // A short turn is over sooner than this thread could sleep and be woken. But sleepers wake in
+  // groups, and need the core that it would spin on.
   static const unsigned max_spinning = std::thread::hardware_concurrency() / 2;
-  const bool locked = ++spinning_threads <= max_spinning && spin();
+  const bool locked = ++spinning_threads <= max_spinning && waking_ == 0 && spin();
   --spinning_threads;
   if (locked) return;
   mutex_.lock();
@@ -80,8 +106,11 @@ bool CoreLock::try_lock() {
 }
 
 void CoreLock::unlock() {
+  Sleeper* sleeper = std::exchange(to_wake_, nullptr);
   locked_.store(false, std::memory_order_release);
   mutex_.unlock();
+  // A sleeper may be destroyed as soon as it is woken.
+  while (sleeper != nullptr) ::sem_post(&std::exchange(sleeper, sleeper->next_)->woken_);
 }
 
 ProcessorTime CoreLock::progress() const {

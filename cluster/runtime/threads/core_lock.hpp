@@ -2,6 +2,8 @@
 // another core uses, and so scale with the cores. std::shared_mutex counts its readers in one word.
 #pragma once
 
+#include <semaphore.h>
+
 #include <array>
 #include <atomic>
 #include <cstdint>
@@ -31,6 +33,29 @@ class CoreLock {
     bool counted_ = false;
   };
 
+  /// Where one thread waits for news. Unlike a condition variable, it wakes the thread only once
+  /// the lock is free, so that the thread need not sleep a second time to get it.
+  class Sleeper {
+   public:
+    Sleeper();
+    Sleeper(const Sleeper&) = delete;
+    Sleeper& operator=(const Sleeper&) = delete;
+    ~Sleeper();
+
+    /// Requires the lock, and lets go of it until wake() has been called.
+    void sleep(CoreLock& lock);
+    /// Requires the lock. It does nothing unless the thread sleeps.
+    void wake();
+
+   private:
+    friend class CoreLock;
+
+    /// GCC 12's std::binary_semaphore spins and yields before it sleeps.
+    sem_t woken_{};
+    CoreLock* sleeps_at_ = nullptr;
+    Sleeper* next_ = nullptr;
+  };
+
   void lock();
   bool try_lock();
   void unlock();
@@ -53,6 +78,9 @@ class CoreLock {
   void shut_out_readers();
 
   std::mutex mutex_;
+  Sleeper* to_wake_ = nullptr;  ///< A list, for the next unlock().
+  /// Sleepers that have been woken, and do not have the lock yet.
+  std::atomic<unsigned> waking_ = 0;
   std::atomic<clockid_t> holder_clock_ = CLOCK_THREAD_CPUTIME_ID;  ///< Of its processor time.
   alignas(128) std::atomic<bool> locked_ = false;
   /// No later slot has ever been used.

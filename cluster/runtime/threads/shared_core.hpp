@@ -43,7 +43,7 @@ class SharedCore {
     explicit Turn(SharedCore& shared, bool urgent = false);
     ~Turn();
 
-    void wait(std::condition_variable_any& condition) { condition.wait(lock_); }
+    void wait(CoreLock::Sleeper& sleeper) { sleeper.sleep(*lock_.mutex()); }
 
    private:
     friend class SharedCore;

@@ -63,27 +63,27 @@ endfunction()
 henge_mutant(lease_wait cluster/core/replication/secondary.cpp
   "if (view_.now < granted_until_ || !copy_.present()) return false;"
   "if (peers_.silence(primary_) > view_.config.failure_timeout / 4) return true;")
-henge_mutant(term_check cluster/core/replication/replicas.cpp "message.term != slot.copy.term()" "false" 778)
+henge_mutant(term_check cluster/core/replication/replicas.cpp "message.term != slot.copy.term()" "false" 4112)
 henge_mutant(wait_for_secondaries cluster/core/replication/executor.cpp
   "followers_.have(index) &&" "index == Index{raw(index)} &&")
 henge_mutant(wait_for_the_sync cluster/core/replication/executor.cpp
-  "copy_.store().durable(commit)" "commit + 1 > 0" 12)
+  "copy_.store().durable(commit)" "commit + 1 > 0" 141)
 henge_mutant(order_of_requests_behind_a_read cluster/core/routing/router.cpp
   "held_sources_.emplace_back(source, obstacle)" "held_sources_.emplace_back(~source, obstacle)")
 henge_mutant(distrust_of_a_wrong_clock cluster/core/peers/wall_clock.cpp "if (!reference_) return own;" "return own;" 105)
 henge_mutant(keeping_of_a_last_stale_copy cluster/core/replication/secondary.cpp
-  "in_the_way && has_intact_copy(view_, peers_, copy_.partition())" "in_the_way" 249)
+  "in_the_way && has_intact_copy(view_, peers_, copy_.partition())" "in_the_way" 458)
 henge_mutant(use_of_the_freshest_stale_copy cluster/core/map/removal.cpp
   "freshest_stale_copy(map, partition, inventories)" "freshest_stale_copy(map, partition, {})" 166)
 henge_mutant(distrust_of_a_suspect_survivor cluster/core/map/removal.cpp
   "best.state == CopyState::intact" "best.state <= CopyState::suspect" 508)
 henge_mutant(ban_on_sending_a_flush_twice cluster/core/routing/router.cpp
   "write_follows || changes_data(pending.access)"
-  "write_follows || (changes_data(pending.access) && pending.access != Access::clear)" 331)
+  "write_follows || (changes_data(pending.access) && pending.access != Access::clear)" 335)
 henge_mutant(min_replicas_check_of_a_flush cluster/core/replication/executor.cpp
   "allows(access)" "access == Access::clear || allows(access)" 207)
 henge_mutant(min_replicas_check_of_an_edit cluster/core/map/edits.cpp
-  "now >= map.settings.min_replicas" "now > 0" 114)
+  "now >= map.settings.min_replicas" "now > 0" 198)
 henge_mutant(promise_check cluster/core/map/paxos.cpp "ballot < vote_.promised" "false")
 henge_mutant(taking_over_of_an_accepted_map cluster/core/map/paxos.cpp
   "value_ = response.accepted->value;" "")
@@ -91,7 +91,7 @@ henge_mutant(sync_before_a_vote cluster/core/node/keeper.cpp
   "store_.save(vote_note, net::encoded(paxos_.vote()), respond);"
   "store_.storage().put_note(vote_note, net::encoded(paxos_.vote())); respond();" 67)
 henge_mutant(distrust_of_a_keeper_with_a_damaged_log cluster/core/node/voting_right.cpp
-  "(!lost_notes_ || view_.map.has_sole_keeper())" "true" 453)
+  "(!lost_notes_ || view_.map.has_sole_keeper())" "true" 1498)
 henge_mutant(validation_of_a_writer cluster/core/replication/executor_requests.cpp
   "step.reads && !participant_.unchanged(*step.reads, step.holder)" "false")
 henge_mutant(validation_of_a_reader cluster/core/services/queries.cpp
@@ -101,9 +101,9 @@ henge_mutant(lock_check_of_a_read_by_member cluster/core/services/member_reads.c
 henge_mutant(locking_of_an_intent cluster/core/replication/participant.cpp "locks_.pin(intent.keys);" "")
 henge_mutant(durable_abort cluster/core/replication/participant.cpp "intents_.rule_out(id);" "")
 henge_mutant(storing_of_an_abort cluster/core/replication/intents.cpp
-  "marks_.ruled_out = id.stamp;\n  write_marks();" "marks_.ruled_out = id.stamp;" 1158)
+  "marks_.ruled_out = id.stamp;\n  write_marks();" "marks_.ruled_out = id.stamp;" 1396)
 henge_mutant(wait_for_intents_before_a_snapshot cluster/core/replication/executor_requests.cpp
-  "step.kind == Kind::freeze && participant_.has_intents()" "false" 110)
+  "step.kind == Kind::freeze && participant_.has_intents()" "false" 149)
 
 # The search of interleavings must find the faults of the voting logic too.
 foreach(name promise_check taking_over_of_an_accepted_map)

@@ -58,6 +58,9 @@ TEST_CASE("while a sole keeper that holds data is down, its partitions wait and 
   for (std::uint32_t partition = 0; partition < partitions; ++partition) {
     const std::string& key = marked.keys[partition];
     if (held_by(before, partition, "a")) {
+      // A member is reported down a moment before its last lease ends. Until then a write begins,
+      // and its outcome is unknown.
+      REQUIRE(eventually([&] { return connection({"GET", key}).starts_with("-TRYAGAIN"); }));
       CHECK_THAT(connection({"SET", key, "refused"}), StartsWith("-TRYAGAIN"));
     } else {
       CHECK(connection({"SET", key, key}) == "OK");
